@@ -17,8 +17,11 @@ use crate::timing::{Core, Model};
 /// The function that moves to borrowed pages, and what it takes of the old stack.
 const SWITCH: (&str, u64) = ("steadyheap_stackpager_switch", 16);
 
+/// Where the functions are that leave records.
+const CHECKS_MODULE: &str = "steadyheap_stackpager::check::";
+
 /// What a task may use outside its checks: `stackpager`'s `QUICK_BYTES`.
-const TASK_BYTES: u32 = 248;
+const TASK_BYTES: u32 = 128;
 
 /// Whether a function that never returns is one of the standard library's ways into a panic.
 fn is_panic(name: &str) -> bool {
@@ -65,9 +68,13 @@ pub fn analyse_stacks(image: &Image<'_>, tasks: &[u32], stated: &Assumptions) ->
         let words = record.as_chunks::<4>().0;
         let [address, bytes, kind] = [0, 1, 2].map(|index| u32::from_le_bytes(words[index]));
         ensure!(kind <= 1, "the list of checks is damaged, or from a newer stackpager");
-        // The linker keeps the records of the functions that it drops.
+        // The linker keeps the records of the functions that it drops. They point near address 0,
+        // where a chip may have other code.
         let function = image.symbols.holding(address).filter(|_| image.is_code(address));
-        let Some(start) = function.map(|function| function.start) else { continue };
+        let is_check = |&start: &u32| image.function(start).contains(CHECKS_MODULE);
+        let Some(start) = function.map(|function| function.start).filter(is_check) else {
+            continue;
+        };
         if kind == 0 {
             bodies.entry(start).and_modify(|least| *least = bytes.min(*least)).or_insert(bytes);
         } else {

@@ -67,8 +67,8 @@ fn a_task_may_use_what_the_pool_keeps_for_it() {
 fn borrowing_and_returning_have_bounds() {
     let elf = firmware(Program::Example("stack-sharing"), Target::V7em);
     let bound = |arguments| number(&json(&format!("bound {elf} {arguments}"), ""), "instructions");
-    assert!(bound("--function borrow --loop-bound 7") <= 6550.0 * 1.15);
-    assert!(bound("--function give_back") <= 78.0 * 1.15);
+    assert!(bound("--function borrow --loop-bound 7") <= 7315.0 * 1.15);
+    assert!(bound("--function give_back") <= 92.0 * 1.15);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::{arch, current};
 
 /// A check of up to this many bytes only compares. A longer one also records its promise, and
 /// takes it back on return. In exchange, a task keeps this much below its stack pointer to itself.
-pub const QUICK_BYTES: usize = 248;
+pub const QUICK_BYTES: usize = 128;
 
 /// Runs `f` with `N` bytes of stack: on the current stack if it has them, and else on borrowed
 /// pages. If there are none, the overflow handler runs in its place.

@@ -61,9 +61,11 @@ struct Stack {
     floor: usize,
     /// The lowest byte that its long checks have promised, as of the same time.
     promise: usize,
-    /// The first byte of the borrowed pages that it is on; 0 on its own stack.
-    borrowed: usize,
+    /// Of the borrowed pages that it is on, or else of its own stack.
+    limit: usize,
     lent_count: u8,
+    /// The pages that it has borrowed. It stops at 255.
+    owed: u8,
     state: State,
     is_leaving: bool,
 }
@@ -75,8 +77,9 @@ impl Stack {
         top: 0,
         floor: 0,
         promise: 0,
-        borrowed: 0,
+        limit: 0,
         lent_count: 0,
+        owed: 0,
         state: State::Unused,
         is_leaving: false,
     };
@@ -91,7 +94,7 @@ impl Stack {
     #[inline(always)]
     fn stop_at(&mut self, sp: usize, promise: usize) {
         // After an overflow handler, `sp` may be that of the main stack.
-        if self.borrowed == 0 && sp <= self.top {
+        if self.owed == 0 && sp <= self.top {
             // A quick check leaves no record, but none that is running promised more than this.
             (self.floor, self.promise) = (sp.saturating_sub(QUICK_BYTES).min(promise), promise);
         }
@@ -102,7 +105,17 @@ impl Stack {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Loan {
     pub(crate) bottom: usize,
+    pub(crate) count: usize,
     /// `None` for the source.
+    pub(crate) lender: Option<Task>,
+}
+
+/// What ends a loan. It lies at the top of the pages, above the stack that runs on them.
+#[derive(Clone, Copy)]
+pub(crate) struct Receipt {
+    /// The borrower's limit and debt before the loan.
+    limit: usize,
+    owed: u8,
     pub(crate) lender: Option<Task>,
 }
 
@@ -138,6 +151,7 @@ impl<const TASKS: usize, const PAGE: usize> Ledger<TASKS, PAGE> {
         *new =
             Stack { bottom: stack.start, top: stack.end, state: State::Suspended, ..Stack::UNUSED };
         new.stop_at(stack.end, usize::MAX);
+        self.renew_limit(Task(index as u8));
         Ok(Task(index as u8))
     }
 
@@ -146,7 +160,7 @@ impl<const TASKS: usize, const PAGE: usize> Ledger<TASKS, PAGE> {
         match stack.state {
             State::Unused => Err(TaskError::NoSuchTask),
             State::Running => Err(TaskError::Running),
-            State::Suspended if stack.borrowed != 0 => Err(TaskError::Borrowing),
+            State::Suspended if stack.owed != 0 => Err(TaskError::Borrowing),
             State::Suspended if stack.lent != 0 => {
                 stack.is_leaving = true;
                 Err(TaskError::PagesLent)
@@ -175,8 +189,9 @@ impl<const TASKS: usize, const PAGE: usize> Ledger<TASKS, PAGE> {
     /// Returns its limit and its promise.
     #[inline(always)]
     pub(crate) fn resume(&mut self, task: Task) -> (usize, usize) {
-        self.stack(task).state = State::Running;
-        (self.limit(task), self.stack(task).promise)
+        let stack = self.stack(task);
+        stack.state = State::Running;
+        (stack.limit, stack.promise)
     }
 
     /// The pages that hold `bytes` above the reserve.
@@ -186,7 +201,10 @@ impl<const TASKS: usize, const PAGE: usize> Ledger<TASKS, PAGE> {
     }
 
     /// Takes `count` adjacent pages for the running `task`: from a hole if there is one, and from
-    /// the stack that has lent least.
+    /// the stack that has lent least; of equals, from the one with most room.
+    ///
+    /// Each loan loses the reserve and what its last check left over. So a task that is in debt
+    /// gets more pages where they are free, and a deep recursion needs few loans.
     #[inline(always)]
     pub(crate) fn lend(
         &mut self,
@@ -211,67 +229,71 @@ impl<const TASKS: usize, const PAGE: usize> Ledger<TASKS, PAGE> {
                 continue;
             }
             // `starts` marks where `len` free pages start.
-            let (mut starts, mut len) = (!stack.lent & bits(0, lendable), 1);
+            let free = !stack.lent & bits(0, lendable);
+            let (mut starts, mut len) = (free, 1);
             while len < count {
                 let step = len.min(count - len);
                 (starts, len) = (starts & starts.wrapping_shr(step as u32), len + step);
             }
             let first = starts.trailing_zeros() as usize;
             let is_hole = first < stack.extent();
-            let rank = usize::from(stack.lent_count) + if is_hole { 0 } else { 2 * MOST_PAGES };
+            let rank = usize::from(!is_hole) << 16
+                | usize::from(stack.lent_count) << 8
+                | (MOST_PAGES - lendable);
             if starts != 0 && rank < best_rank {
-                (best_rank, best) = (rank, Some((Task(index as u8), first)));
+                (best_rank, best) = (rank, Some((Task(index as u8), first, free)));
             }
         }
-        let (lender, first) = best?;
+        let (lender, first, free) = best?;
+        let adjacent = free.wrapping_shr(first as u32).trailing_ones() as usize;
+        let count = adjacent.min(count + usize::from(self.stack(task).owed) / 2);
         let stack = self.stack(lender);
         stack.lent |= bits(first, count);
         stack.lent_count += count as u8;
-        Some(Loan { bottom: stack.bottom + first * PAGE, lender: Some(lender) })
+        let loan = Loan { bottom: stack.bottom + first * PAGE, count, lender: Some(lender) };
+        self.renew_limit(lender);
+        Some(loan)
     }
 
-    /// Puts `task` on the pages of `loan`. Returns its new limit, and where it was.
+    /// Puts `task` on the pages of `loan`. Returns its new limit.
     #[inline(always)]
-    pub(crate) fn enter(&mut self, task: Task, loan: Loan, count: usize) -> (usize, usize) {
+    pub(crate) fn enter(&mut self, task: Task, loan: Loan) -> (usize, Receipt) {
         let stats = &mut self.stats;
         stats.loans = stats.loans.saturating_add(1);
         stats.source_loans = stats.source_loans.saturating_add(loan.lender.is_none().into());
-        stats.pages += count;
+        stats.pages += loan.count;
         stats.peak_pages = stats.peak_pages.max(stats.pages);
-        let earlier = core::mem::replace(&mut self.stack(task).borrowed, loan.bottom);
-        (self.limit(task), earlier)
+        let (limit, stack) = (loan.bottom + self.reserve, self.stack(task));
+        let receipt = Receipt { limit: stack.limit, owed: stack.owed, lender: loan.lender };
+        (stack.limit, stack.owed) = (limit, stack.owed.saturating_add(loan.count.min(255) as u8));
+        (limit, receipt)
     }
 
-    /// Takes `task` off the pages that end at `top`, and back to `earlier`. Returns its new limit,
-    /// and the first byte of those pages.
+    /// Takes `task` off the pages that end at `top`. Returns its new limit, and the first byte of
+    /// those pages.
     #[inline(always)]
-    pub(crate) fn leave(
-        &mut self,
-        task: Task,
-        lender: Option<Task>,
-        top: usize,
-        earlier: usize,
-    ) -> (usize, usize) {
-        let bottom = core::mem::replace(&mut self.stack(task).borrowed, earlier);
-        let count = (top - bottom) / PAGE;
+    pub(crate) fn leave(&mut self, task: Task, top: usize, receipt: Receipt) -> (usize, usize) {
+        let bottom = self.stack(task).limit - self.reserve;
+        let (count, stack) = ((top - bottom) / PAGE, self.stack(task));
+        (stack.limit, stack.owed) = (receipt.limit, receipt.owed);
         self.stats.pages -= count;
-        if let Some(lender) = lender {
+        if let Some(lender) = receipt.lender {
             let stack = self.stack(lender);
             stack.lent &= !bits((bottom - stack.bottom) / PAGE, count);
             stack.lent_count -= count as u8;
+            self.renew_limit(lender);
         }
-        (self.limit(task), bottom)
+        self.renew_limit(task);
+        (self.stack(task).limit, bottom)
     }
 
+    /// Puts the limit of a task that is on its own stack above the pages that it has lent.
     #[inline(always)]
-    fn limit(&mut self, task: Task) -> usize {
-        let stack = *self.stack(task);
-        self.reserve
-            + if stack.borrowed == 0 {
-                stack.bottom + stack.extent() * PAGE
-            } else {
-                stack.borrowed
-            }
+    fn renew_limit(&mut self, task: Task) {
+        let (reserve, stack) = (self.reserve, self.stack(task));
+        if stack.owed == 0 {
+            stack.limit = stack.bottom + stack.extent() * PAGE + reserve;
+        }
     }
 
     /// The modulo spares a panic, with its code.

@@ -10,7 +10,7 @@ use steadyheap_common::{CriticalSection, Lock};
 use crate::arch::ALIGN;
 use crate::current::{self, Lender};
 use crate::error::{Overflow, TaskError};
-use crate::ledger::{Ledger, Loan, PoolStats, Task};
+use crate::ledger::{Ledger, Loan, PoolStats, Receipt, Task};
 use crate::source::{NoSource, Source};
 
 /// The stacks of up to `TASKS` tasks, which lend one another pages of `PAGE` bytes.
@@ -37,13 +37,6 @@ pub struct Pool<const TASKS: usize, const PAGE: usize = 128, S = NoSource, L = C
 unsafe impl<const TASKS: usize, const PAGE: usize, S: Source, L: Lock> Sync
     for Pool<TASKS, PAGE, S, L>
 {
-}
-
-/// At the top of borrowed pages, above the stack that runs on them.
-#[derive(Clone, Copy)]
-struct Receipt {
-    earlier: usize,
-    lender: Option<Task>,
 }
 
 const RECEIPT: usize = size_of::<Receipt>().next_multiple_of(ALIGN);
@@ -164,13 +157,12 @@ impl<const TASKS: usize, const PAGE: usize, S: Source, L: Lock> Lender for Pool<
             Some(loan) => loan,
             None if sharing => {
                 let bottom = self.source.take(Self::layout(count)?)?.as_ptr().expose_provenance();
-                Loan { bottom, lender: None }
+                Loan { bottom, count, lender: None }
             }
             None => return None,
         };
-        let (limit, earlier) = self.with(|ledger| ledger.enter(task, loan, count));
-        let sp = loan.bottom + count * PAGE - RECEIPT;
-        let receipt = Receipt { earlier, lender: loan.lender };
+        let (limit, receipt) = self.with(|ledger| ledger.enter(task, loan));
+        let sp = loan.bottom + loan.count * PAGE - RECEIPT;
         // SAFETY: the pages are the task's now, and their end is aligned.
         unsafe { ptr::with_exposed_provenance_mut::<Receipt>(sp).write(receipt) };
         Some((sp, limit))
@@ -179,11 +171,10 @@ impl<const TASKS: usize, const PAGE: usize, S: Source, L: Lock> Lender for Pool<
     #[inline(never)]
     unsafe fn give_back(&self, task: Task, sp: usize) -> usize {
         // SAFETY: `borrow` wrote it there, above all that has run on the pages.
-        let Receipt { earlier, lender } =
-            unsafe { ptr::with_exposed_provenance::<Receipt>(sp).read() };
+        let receipt = unsafe { ptr::with_exposed_provenance::<Receipt>(sp).read() };
         let top = sp + RECEIPT;
-        let (limit, bottom) = self.with(|ledger| ledger.leave(task, lender, top, earlier));
-        if lender.is_none() {
+        let (limit, bottom) = self.with(|ledger| ledger.leave(task, top, receipt));
+        if receipt.lender.is_none() {
             // SAFETY: the source gave this block with this layout, and the task has left it.
             unsafe {
                 let block = NonNull::new_unchecked(ptr::with_exposed_provenance_mut(bottom));

@@ -4,7 +4,7 @@ use core::ops::Range;
 use std::vec::Vec;
 
 use crate::check::QUICK_BYTES;
-use crate::ledger::{Ledger, Loan};
+use crate::ledger::{Ledger, Loan, Receipt};
 use crate::{Task, TaskError};
 
 const PAGE: usize = 64;
@@ -23,7 +23,7 @@ struct Frame {
     /// The lowest byte that it may use.
     floor: usize,
     /// Its pages, and what `enter` returned.
-    loan: Option<(Loan, usize, usize)>,
+    loan: Option<(Loan, Receipt)>,
 }
 
 struct Model {
@@ -45,7 +45,7 @@ impl Model {
 
     fn pages(&self) -> impl Iterator<Item = Range<usize>> {
         let loans = self.frames.iter().filter_map(|frame| frame.loan);
-        loans.map(|(loan, count, _)| loan.bottom..loan.bottom + count * PAGE)
+        loans.map(|(loan, _)| loan.bottom..loan.bottom + loan.count * PAGE)
     }
 
     /// The pages that the ledger should be willing to lend, if none were lent.
@@ -57,7 +57,7 @@ impl Model {
 }
 
 /// The loan that the rules ask for, found page by page.
-fn expected(models: &[Option<Model>], count: usize) -> Option<Loan> {
+fn expected(models: &[Option<Model>], count: usize, owed: usize) -> Option<Loan> {
     let all = || models.iter().flatten();
     let offer = |model: &Model| {
         let page = |index: usize| model.stack.start + index * PAGE;
@@ -69,8 +69,11 @@ fn expected(models: &[Option<Model>], count: usize) -> Option<Loan> {
         let lendable = model.room().max(extent).min(64);
         let first = (0..(lendable + 1).saturating_sub(count))
             .find(|&first| !(first..first + count).any(|index| is_lent(&index)))?;
-        let rank = (first >= extent, (0..64).filter(is_lent).count(), model.task.index());
-        Some((rank, Loan { bottom: page(first), lender: Some(model.task) }))
+        let lent = (0..64).filter(is_lent).count();
+        let rank = (first >= extent, lent, 64 - lendable, model.task.index());
+        let count =
+            (first..lendable).take_while(|page| !is_lent(page)).take(count + owed / 2).count();
+        Some((rank, Loan { bottom: page(first), count, lender: Some(model.task) }))
     };
     all()
         .filter(|model| !model.is_leaving)
@@ -114,14 +117,15 @@ fn agrees(steps: Vec<(u8, u8, u16)>) {
         let (limit, _) = ledger.resume(task);
         let bytes = 16 + size % if action % 4 == 0 { 1500 } else { QUICK_BYTES - 15 };
         let count = ledger.pages_for(bytes);
-        let wanted = expected(&models, count);
+        let owed = model.pages().map(|pages| pages.len() / PAGE).sum();
+        let wanted = expected(&models, count, owed);
         let model = models[slot].as_mut().unwrap();
         let (sp, promise) = (model.sp, model.promise);
         if action >= 160 {
             if let Some(frame) = model.frames.pop() {
                 (model.sp, model.promise) = (frame.sp, frame.promise);
-                if let Some((loan, count, earlier)) = frame.loan {
-                    ledger.leave(task, loan.lender, loan.bottom + count * PAGE, earlier);
+                if let Some((loan, receipt)) = frame.loan {
+                    ledger.leave(task, loan.bottom + loan.count * PAGE, receipt);
                 }
             }
         } else if sp - bytes >= limit {
@@ -131,14 +135,14 @@ fn agrees(steps: Vec<(u8, u8, u16)>) {
         } else {
             assert_eq!(ledger.lend(task, sp, promise, count), wanted);
             if let Some(loan) = wanted {
-                let ((limit, earlier), top) =
-                    (ledger.enter(task, loan, count), loan.bottom + count * PAGE);
+                let ((limit, receipt), top) =
+                    (ledger.enter(task, loan), loan.bottom + loan.count * PAGE);
                 assert!(limit == loan.bottom + RESERVE && top - bytes >= limit);
                 model.frames.push(Frame {
                     sp,
                     promise,
                     floor: top - bytes,
-                    loan: Some((loan, count, earlier)),
+                    loan: Some((loan, receipt)),
                 });
                 model.sp = top - bytes / 3;
             }

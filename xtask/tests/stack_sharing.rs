@@ -46,5 +46,6 @@ fn a_check_stays_cheap() {
     println!("{output}");
     assert!((1.0..=6.0).contains(&figures(&output, "quick")[0]));
     let overheads = figures(&output, "overhead");
-    assert!(overheads.len() == 6 && overheads.iter().all(|&percent| percent < 5.0));
+    assert!(overheads.len() == 6 && overheads.iter().all(|&percent| percent < 4.5));
+    assert!(figures(&output, "checks").iter().sum::<f64>() / 6.0 <= 1.5);
 }

@@ -6,7 +6,7 @@ use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use core::{array, slice};
 
-use steadyheap_stackpager::{Overflow, Pool, PoolStats, RESERVE};
+use steadyheap_stackpager::{Overflow, Pool, PoolStats, RESERVE, Task};
 
 use crate::scheduler::{self, Members, TASKS};
 
@@ -84,18 +84,23 @@ impl<W: Work> Trial<W> {
     pub fn in_pool<const PAGE: usize>(&self, sharing: bool) -> Result<(u64, PoolStats), Overflow> {
         let pool = Pool::<TASKS, PAGE>::new(RESERVE, scheduler::abandon);
         pool.set_sharing(sharing);
-        let stacks = self.stacks();
-        // SAFETY: the stacks are the tasks' alone, and `steadyheap stack` confirms the numbers of
-        // the checks. The scheduler switches every task out and forgets the pool before it returns.
+        let tasks = self.join(&pool);
+        // SAFETY: the scheduler switches every task out and forgets the pool before it returns.
         unsafe {
-            let tasks = stacks.map(|(start, words)| {
-                let start = NonNull::new_unchecked(start.cast::<MaybeUninit<u8>>());
-                pool.add_task(NonNull::slice_from_raw_parts(start, 4 * words)).unwrap()
-            });
             let (clocks, _) = self.run(Some((&*ptr::from_ref(&pool), tasks)))?;
             assert_eq!(tasks.map(|task| pool.remove_task(task)), [Ok(()); TASKS]);
             Ok((clocks, pool.stats()))
         }
+    }
+
+    /// Adds the tasks to `pool`.
+    pub fn join<const PAGE: usize>(&self, pool: &Pool<TASKS, PAGE>) -> [Task; TASKS] {
+        // SAFETY: the stacks are the tasks' alone, and `steadyheap stack` confirms the numbers of
+        // the checks.
+        self.stacks().map(|(start, words)| unsafe {
+            let start = NonNull::new_unchecked(start.cast::<MaybeUninit<u8>>());
+            pool.add_task(NonNull::slice_from_raw_parts(start, 4 * words)).unwrap()
+        })
     }
 
     /// Returns the clocks, and how many bytes of each stack were written.
@@ -132,7 +137,7 @@ impl<W: Work> Trial<W> {
     }
 
     /// The start and the words of each.
-    fn stacks(&self) -> [(*mut usize, usize); TASKS] {
+    pub fn stacks(&self) -> [(*mut usize, usize); TASKS] {
         let mut next = CANARY_WORDS;
         array::from_fn(|index| {
             let (start, words) = (next, self.plan.stacks[index] / 8 * 2);

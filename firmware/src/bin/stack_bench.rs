@@ -34,12 +34,12 @@ jobs! {
 }
 
 use core::hint::black_box;
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use scheduler::TASKS;
+use scheduler::{Hooks, TASKS};
 use semihosting::{print, println, process};
 use steadyheap_firmware as _;
-use steadyheap_stackpager::{Pool, QUICK_BYTES, RESERVE, with_stack};
+use steadyheap_stackpager::{Pool, QUICK_BYTES, RESERVE, Task, with_stack};
 use trial::{Job, Plan, Trial, Work};
 
 const WORKLOADS: [[Job; TASKS]; 3] = [[0, 1, 2, 3], [4, 5, 6, 7], [0, 2, 4, 7]];
@@ -113,6 +113,38 @@ fn smallest<W: Work, const PAGE: usize>(
         trial.in_pool::<PAGE>(true).is_ok()
     };
     steps.take_while(completes).last().unwrap_or(sizes)
+}
+
+/// Hooks that note the sum of the tasks' stack pointers at each switch.
+struct Depths {
+    pointers: [AtomicUsize; TASKS],
+    least_sum: AtomicUsize,
+}
+
+impl Hooks for Depths {
+    unsafe fn switch_in(&'static self, _: Task) {}
+
+    unsafe fn switch_out(&self, task: Task, sp: usize) {
+        self.pointers[task.index()].store(sp, Relaxed);
+        let sum = self.pointers.iter().map(|sp| sp.load(Relaxed)).sum();
+        self.least_sum.store(self.least_sum.load(Relaxed).min(sum), Relaxed);
+    }
+}
+
+/// The PRS of a scheme that wasted no byte: it holds the tasks at the switch where they are deepest
+/// together, each with its saved context.
+fn ceiling<W: Work>(jobs: [Job; TASKS], sizes: [usize; TASKS]) -> f32 {
+    static DEPTHS: Depths =
+        Depths { pointers: [const { AtomicUsize::new(0) }; TASKS], least_sum: AtomicUsize::new(0) };
+    let trial = Trial::<W>::new(plan(jobs, false));
+    let tops = trial.stacks().map(|(start, words)| start.addr() + 4 * words);
+    DEPTHS.pointers.iter().zip(tops).for_each(|(sp, top)| sp.store(top, Relaxed));
+    DEPTHS.least_sum.store(usize::MAX, Relaxed);
+    let tasks = trial.join(&Pool::<TASKS>::new(RESERVE, scheduler::abandon));
+    // SAFETY: the stacks are far more than the jobs need.
+    unsafe { trial.run(Some((&DEPTHS, tasks))) }.unwrap();
+    let depth = tops.iter().sum::<usize>() - DEPTHS.least_sum.load(Relaxed) + TASKS * RESERVE;
+    100.0 - 100.0 * depth as f32 / sizes.iter().sum::<usize>() as f32
 }
 
 /// A workload's `requirements`, and its `peaks`.
@@ -191,12 +223,16 @@ fn measure<Checked: Work, Plain: Work, Counted: Work>(extra: f32) {
         let plan = plan(jobs, false);
         // SAFETY: the stacks are far more than the jobs need.
         let (without, _) = unsafe { Trial::<Plain>::new(plan).run(None) }.unwrap();
+        // SAFETY: as above.
+        let (checks_only, _) = unsafe { Trial::<Checked>::new(plan).run(None) }.unwrap();
         let (with, stats) = Trial::<Checked>::new(plan).in_pool::<128>(true).unwrap();
         assert_eq!(stats.loans, 0);
         CHECKS.store(0, Relaxed);
         black_box(Trial::<Counted>::new(plan));
         let all_borrow = with as f32 + CHECKS.load(Relaxed) as f32 * extra * CLOCKS_AN_INSTRUCTION;
-        print!("workload {index}: overhead {:.1}", 100.0 * (with as f32 / without as f32 - 1.0));
+        let added = |clocks: u64| 100.0 * (clocks as f32 / without as f32 - 1.0);
+        print!("workload {index}: checks {:.1} overhead {:.1}", added(checks_only), added(with));
+        print!(" ceiling {:.0}", ceiling::<Checked>(jobs, sizes[index].0));
         print!(" worst {:.2}", all_borrow / without as f32);
         println!(" {:?} {:?}", jobs.map(|job| small::work::NAMES[job as usize]), sizes[index]);
     }

@@ -47,7 +47,7 @@ fn main() -> ! {
         for run in 0..160_usize {
             // One stack has next to nothing, and the others lend while they need their own.
             trial.plan.stacks = [1024 + 4 * RESERVE + 8 * run; 4];
-            trial.plan.stacks[run % 4] = 256 + RESERVE + 8 * (run % 29);
+            trial.plan.stacks[run % 4] = 128 + RESERVE + 8 * (run % 47);
             trial.plan.period = 12_007 + 211 * (run * 37 % 160) as u32;
             let outcome = match run % 3 {
                 0 => trial.in_pool::<64>(true),

@@ -18,7 +18,7 @@ mod heap;
 mod sizing;
 
 pub use heap::{Buddy, DEFAULT_ORDERS, orders_for};
-pub use sizing::heap_size;
+pub use sizing::{checked_heap_size, heap_size};
 steadyheap_common::export_shared!();
 
 /// The heap, for `#[global_allocator]`. Its methods are those of [`LockedHeap`], and its

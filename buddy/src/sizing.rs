@@ -23,6 +23,13 @@ use crate::heap::{MIN_BLOCK, Pairs};
 /// Unless `1 <= smallest <= largest <= peak_live`, `align` is a power of two, and the result is
 /// below 2 GiB. In a constant, that is a compile error.
 pub const fn heap_size(peak_live: usize, smallest: usize, largest: usize, align: usize) -> usize {
+    checked_heap_size([peak_live, smallest, largest, align])
+        .expect("the heap would be larger than 2 GiB")
+}
+
+/// For the `steadyheap` command.
+#[doc(hidden)]
+pub const fn checked_heap_size([peak_live, smallest, largest, align]: [usize; 4]) -> Option<usize> {
     let least = MIN_BLOCK as u64;
     let aligned = max(align as u64, least);
     let demand = Demand::new([peak_live, smallest, largest, align], least, aligned, 0);

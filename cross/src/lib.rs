@@ -3,6 +3,7 @@
 //! This crate is an internal part of the `steadyheap` command and of `cargo xtask`, not public
 //! API.
 
+mod bundle;
 mod qemu;
 mod toolchain;
 
@@ -10,6 +11,9 @@ use std::path::Path;
 
 pub use qemu::{Board, Ending, Log, QEMU, Qemu, Run};
 pub use toolchain::{Program, Toolchain, succeeds};
+
+/// The C compiler for Cortex-M, which only the tests need.
+pub const C_COMPILER: &str = "arm-none-eabi-gcc";
 
 /// A Rust target for Cortex-M.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

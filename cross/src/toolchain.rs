@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
-use crate::{Target, checkout};
+use crate::{Target, bundle, checkout};
 
 const DEBIAN_RUSTC: &str = "/usr/bin/rustc";
 const DEBIAN_CARGO: &str = "/usr/bin/cargo";
@@ -30,22 +30,43 @@ pub enum Program<'a> {
     Bin(&'a str),
     /// One in `examples`.
     Example(&'a str),
+    /// The replay guest. It is built in a cache directory, and needs no checkout.
+    Guest,
+}
+
+impl<'a> Program<'a> {
+    /// What cargo calls it.
+    pub fn name(self) -> &'a str {
+        match self {
+            Self::Bin(name) | Self::Example(name) => name,
+            Self::Guest => "replay",
+        }
+    }
 }
 
 impl Toolchain {
     /// The first that is ready on this machine. Installs nothing.
     pub fn find() -> Result<Self> {
-        let installed = Target::WITH_FPU.iter().all(|target| {
+        Self::find_for(&Target::WITH_FPU)
+    }
+
+    /// The first that is ready for `targets`.
+    pub fn find_for(targets: &[Target]) -> Result<Self> {
+        let installed = targets.iter().all(|target| {
             rustc_path("rustc", &["target-libdir", "--target", target.triple()])
                 .is_some_and(|dir| dir.is_dir())
         });
         if installed {
             return Ok(Self::Installed);
         }
-        Self::debian().context(
-            "no compiler for Cortex-M: run `rustup target add thumbv6m-none-eabi \
-             thumbv7em-none-eabi thumbv7em-none-eabihf`, or `cargo xtask setup` in the checkout",
-        )
+        let triples: Vec<&str> = targets.iter().map(|target| target.triple()).collect();
+        Self::debian().with_context(|| {
+            format!(
+                "no compiler for Cortex-M: run `rustup target add {}`, or `cargo xtask setup` in \
+                 the checkout",
+                triples.join(" ")
+            )
+        })
     }
 
     fn debian() -> Option<Self> {
@@ -97,19 +118,20 @@ impl Toolchain {
 
     /// Builds a program in the release profile, and returns its ELF file.
     pub fn build(&self, program: Program<'_>, target: Target) -> Result<PathBuf> {
-        let package = checkout().join("firmware");
-        ensure!(
-            package.is_dir(),
-            "the firmware's source is missing: {} does not exist",
-            package.display()
-        );
-        let (flag, name) = match program {
-            Program::Bin(name) => ("--bin", name),
-            Program::Example(name) => ("--example", name),
+        let mut cargo = self.cargo("build", target);
+        cargo.current_dir(checkout().join("firmware"));
+        let name = program.name();
+        let (flag, _lock) = match program {
+            Program::Bin(_) => ("--bin", None),
+            Program::Example(_) => ("--example", None),
+            Program::Guest => {
+                let (root, lock) = bundle::unpack()?;
+                cargo.current_dir(root.join("firmware/guest"));
+                cargo.env("CARGO_TARGET_DIR", root.join("target"));
+                ("--bin", Some(lock))
+            }
         };
-        let output = self
-            .cargo("build", target)
-            .current_dir(package)
+        let output = cargo
             .args(["--release", "--locked", "--quiet", flag, name])
             .arg("--message-format=json-render-diagnostics")
             .output()

@@ -21,7 +21,7 @@ mod heap;
 mod sizing;
 
 pub use heap::{HalfFit, orders_for};
-pub use sizing::heap_size;
+pub use sizing::{checked_heap_size, heap_size};
 steadyheap_common::export_shared!();
 
 /// The heap, for `#[global_allocator]`. Its methods are those of [`LockedHeap`], and its

@@ -27,6 +27,13 @@ use crate::heap::{Halves, MIN_BLOCK, padding};
 /// const SIZE: usize = steadyheap_halffit::heap_size(100, 8, 200, 4);
 /// ```
 pub const fn heap_size(peak_live: usize, smallest: usize, largest: usize, align: usize) -> usize {
+    checked_heap_size([peak_live, smallest, largest, align])
+        .expect("the heap would be larger than 2 GiB")
+}
+
+/// For the `steadyheap` command.
+#[doc(hidden)]
+pub const fn checked_heap_size([peak_live, smallest, largest, align]: [usize; 4]) -> Option<usize> {
     let (least, padding) = (MIN_BLOCK as u64, padding(align) as u64);
     let demand = Demand::new([peak_live, smallest, largest, align], least, least, padding);
     let (mut size, mut most) = (demand.smallest, 0);

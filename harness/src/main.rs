@@ -3,9 +3,11 @@
 mod bound;
 mod cache;
 mod compare;
+mod convert;
 mod machine;
 mod output;
 mod progress;
+mod size;
 mod sizing;
 mod stack;
 mod trace;
@@ -31,6 +33,10 @@ struct Cli {
 enum Command {
     /// Replay traces on several allocators, and report RAM and the cost of each kind of call
     Compare(compare::Args),
+    /// Find the heap that a trace needs, and the lines to paste
+    Size(size::Args),
+    /// Write a recording or another tool's log as a trace in our text format
+    Convert(convert::Args),
     /// Derive a function's worst-case instructions and cycles from the machine code of an ELF file
     Bound(bound::Args),
     /// Show which cache sets an allocator's calls touch, and check them against its guarantee
@@ -54,6 +60,8 @@ impl std::error::Error for CheckFailed {}
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Compare(args) => compare::run(&args),
+        Command::Size(args) => size::run(&args),
+        Command::Convert(args) => convert::run(&args),
         Command::Bound(args) => bound::run(&args),
         Command::Cache(args) => cache::run(&args),
         Command::Stack(args) => stack::run(&args),

@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use fastrand::Rng;
-
-use crate::trace::{self, Builder, DEFAULT_ALIGN, Trace};
+use steadyheap_trace::{Builder, DEFAULT_ALIGN, Options, Trace};
 
 pub struct Workload {
     name: &'static str,
@@ -45,14 +45,15 @@ pub fn all() -> impl Iterator<Item = Result<Trace>> {
     ALL.iter().map(Workload::trace)
 }
 
-pub fn find(name: &str) -> Option<&'static Workload> {
-    ALL.iter().find(|workload| workload.name == name)
+/// The workload that an argument names, unless a file has that name.
+pub fn named_by(source: &Path) -> Option<&'static Workload> {
+    ALL.iter().find(|workload| source == Path::new(workload.name) && !source.is_file())
 }
 
 impl Workload {
     pub fn trace(&self) -> Result<Trace> {
         match self.source {
-            Recorded(bytes) => trace::parse(self.name, self.name, bytes),
+            Recorded(bytes) => steadyheap_trace::read_from(self.name, bytes, Options::default()),
             Generated(generate) => {
                 let mut generator = Generator {
                     rng: Rng::with_seed(2014),

@@ -120,7 +120,7 @@ fn first_limits_the_calls_that_are_counted() {
 
 #[test]
 fn tlsf_allocates_and_frees_in_1536_bytes_of_code() {
-    let elf = firmware(Program::Bin("replay"), Target::V7em);
+    let elf = firmware(Program::Guest, Target::V7em);
     let code =
         |call| number(&json(&format!("bound {elf} --function tlsf_{call}"), ""), "code_bytes");
     assert!(code("alloc") + code("free") <= 1536.0);

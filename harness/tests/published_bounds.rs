@@ -27,7 +27,7 @@ fn published(function: &str, cpu: &str) -> Option<Vec<f64>> {
 fn no_bound_is_above_its_published_figure() {
     let (allowance, mut stale) = (allowance(), String::new());
     for (cpu, target) in CORES {
-        let elf = firmware(Program::Bin("replay"), target);
+        let elf = firmware(Program::Guest, target);
         for subject in SUBJECTS.iter().filter(|subject| subject.ours) {
             // A variant's plain calls are those of its heap, unless its tables are elsewhere.
             let plain = !subject.on_request || subject.guarantee.is_some_and(|it| !it.tables);

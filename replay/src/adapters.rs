@@ -6,7 +6,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::cell::UnsafeCell;
 use core::ptr::{self, NonNull};
 
-use steadyheap_tlsf::{LockedHeap, RawHeap};
+use steadyheap_tlsf::{LockedHeap, RawHeap, Stats};
 
 use crate::placing::{Exact, Near, Reference, Stray, Strips};
 use crate::subject::{Adapter, Guarantee, Subject, subject};
@@ -63,6 +63,10 @@ impl<A: RawHeap> Adapter for LockedHeap<A> {
     unsafe fn give(&self, start: *mut u8, size: usize) -> bool {
         // SAFETY: the bytes belong to the allocator.
         unsafe { self.try_init(start.expose_provenance(), size) }.is_ok()
+    }
+
+    fn stats(&self) -> Option<Stats> {
+        Some(LockedHeap::stats(self))
     }
 }
 

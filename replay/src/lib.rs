@@ -18,4 +18,4 @@ pub use op::{Kind, Op};
 pub use replayer::{Call, Fault, Meter, Outcome, Replayer, Slot, Unmetered};
 pub use subject::{Guarantee, Placing, Subject};
 
-pub use steadyheap_cama::{AllocError, Cache, Geometry, Placement};
+pub use steadyheap_cama::{AllocError, Cache, Geometry, Placement, Stats};

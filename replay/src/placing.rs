@@ -4,7 +4,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::cell::UnsafeCell;
 use core::ptr;
 
-use steadyheap_cama::{Cache, Cama, Confined, Geometry, Heap, LockedHeap, PlacingHeap};
+use steadyheap_cama::{Cache, Cama, Confined, Geometry, Heap, LockedHeap, PlacingHeap, Stats};
 
 use crate::adapters::{Guarded, or_null};
 use crate::fits::{Policy, SequentialFit};
@@ -27,6 +27,10 @@ macro_rules! wrapper {
             unsafe fn give(&self, start: *mut u8, size: usize) -> bool {
                 // SAFETY: the contract is the same.
                 unsafe { self.0.give(start, size) }
+            }
+
+            fn stats(&self) -> Option<Stats> {
+                Some(self.0.stats())
             }
         }
 

@@ -2,6 +2,8 @@
 
 use core::alloc::{GlobalAlloc, Layout};
 
+use steadyheap_tlsf::Stats;
+
 /// What an allocator implements to be measured.
 pub(crate) trait Adapter: GlobalAlloc + Sync {
     /// The allocator without memory.
@@ -16,6 +18,11 @@ pub(crate) trait Adapter: GlobalAlloc + Sync {
     ///
     /// This is called once, and the bytes belong to the allocator.
     unsafe fn give(&self, start: *mut u8, size: usize) -> bool;
+
+    /// Its statistics, if it is one of ours.
+    fn stats(&self) -> Option<Stats> {
+        None
+    }
 }
 
 /// What an allocator that takes a cache set also implements.
@@ -75,6 +82,8 @@ pub struct Subject {
     pub control_bytes: usize,
     /// Replaces the allocator by a new one over the given start and size. False if it refuses.
     pub reset: unsafe fn(*mut u8, usize) -> bool,
+    /// Its statistics, if it is one of ours. For the replay that has it, while its heap exists.
+    pub stats: unsafe fn() -> Option<Stats>,
     /// Takes size and alignment.
     pub alloc: unsafe extern "C" fn(usize, usize) -> *mut u8,
     /// Takes block, size and alignment.
@@ -160,6 +169,7 @@ macro_rules! subject {
             control_at: || (&raw const INSTANCE).addr(),
             control_bytes: size_of::<$adapter>(),
             reset,
+            stats: || Adapter::stats(instance()),
             alloc,
             free,
             realloc,

@@ -44,6 +44,8 @@ pub enum Mode {
     /// Without checks, so that little but the calls runs. [`RETURN_MARK`] follows each, and there
     /// is no result. Only for a job that passed the checks.
     Mark,
+    /// With all checks, and it reports the offset of the block that each call returns.
+    Locate,
 }
 
 /// A function of the guest that does nothing. It gets the result of a call.
@@ -62,7 +64,7 @@ impl Job {
             heap_bytes,
             slots,
             ops,
-            mode: [Mode::Check, Mode::Count, Mode::Mark][mode as usize],
+            mode: [Mode::Check, Mode::Count, Mode::Mark, Mode::Locate][mode as usize],
         }
     }
 }

@@ -8,7 +8,7 @@ use steadyheap_cross::{Target, Toolchain, checkout};
 use crate::{cargo, run, setup};
 
 /// The crates that firmware links.
-const LIBRARIES: [&str; 7] = [
+const LIBRARIES: [&str; 9] = [
     "steadyheap-common",
     "steadyheap-tlsf",
     "steadyheap-halffit",
@@ -16,6 +16,16 @@ const LIBRARIES: [&str; 7] = [
     "steadyheap-cama",
     "steadyheap-prada",
     "steadyheap-stackpager",
+    "steadyheap-record",
+    "steadyheap-c",
+];
+
+/// The Cortex-M packages, each a workspace of its own, and what they have.
+const FIRMWARE: [(&str, &[&str]); 4] = [
+    ("firmware", &["--locked", "--lib", "--bins", "--examples"]),
+    ("firmware/guest", &["--locked"]),
+    ("firmware/c", &["--locked"]),
+    ("firmware/starter", &["--locked"]),
 ];
 
 const LOOM_TESTS: [&str; 2] = [
@@ -25,8 +35,11 @@ const LOOM_TESTS: [&str; 2] = [
 
 pub fn run_all(toolchain: &Toolchain) -> Result<()> {
     setup::ensure_linters()?;
+    setup::ensure_c_compiler()?;
     run(cargo("fmt --all --check"))?;
-    run(cargo("fmt --check --manifest-path firmware/Cargo.toml"))?;
+    for (package, _) in FIRMWARE {
+        run(cargo(&format!("fmt --check --manifest-path {package}/Cargo.toml")))?;
+    }
 
     run(cargo("check --locked --workspace"))?;
     run(cargo("clippy --locked --workspace --all-targets --all-features -- -D warnings"))?;
@@ -40,10 +53,11 @@ pub fn run_all(toolchain: &Toolchain) -> Result<()> {
             check.args(LIBRARIES.iter().flat_map(|library| ["--package", library]));
             run(check)?;
         }
-        let mut clippy = toolchain.cargo("clippy", target);
-        clippy.current_dir(checkout().join("firmware"));
-        clippy.args(["--locked", "--lib", "--bins", "--examples", "--", "-D", "warnings"]);
-        run(clippy)?;
+        for (package, flags) in FIRMWARE {
+            let mut clippy = toolchain.cargo("clippy", target);
+            clippy.current_dir(checkout().join(package)).args(flags).args(["--", "-D", "warnings"]);
+            run(clippy)?;
+        }
     }
 
     let mut doc =

@@ -96,7 +96,7 @@ fn boot(
     (board, target): (Board, Target),
     seconds: u32,
 ) -> Result<i32> {
-    let (Program::Bin(name) | Program::Example(name)) = program;
+    let name = program.name();
     eprintln!("building `{name}` for {}", target.triple());
     let elf = toolchain.build(program, target)?;
     match Qemu::new(board, &elf).run(Duration::from_secs(seconds.into()))? {

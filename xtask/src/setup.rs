@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use steadyheap_cross::{QEMU, Target, Toolchain, checkout, succeeds};
+use steadyheap_cross::{C_COMPILER, QEMU, Target, Toolchain, checkout, succeeds};
 use wait_timeout::ChildExt;
 
 use crate::run;
@@ -46,6 +46,17 @@ pub fn ensure_linters() -> Result<()> {
         bail!("rustfmt or clippy is missing: run `rustup component add rustfmt clippy`");
     }
     Ok(())
+}
+
+/// Makes sure of a C compiler for Cortex-M, with newlib.
+pub fn ensure_c_compiler() -> Result<()> {
+    // Where it finds the library, it prints a whole path.
+    let library = Command::new(C_COMPILER).arg("-print-file-name=librdimon.a").output();
+    if library.is_ok_and(|library| library.stdout.trim_ascii() != b"librdimon.a") {
+        return Ok(());
+    }
+    let advice = format!("install {C_COMPILER} with newlib (the Arm GNU Toolchain has both)");
+    install(&["gcc-arm-none-eabi", "libnewlib-arm-none-eabi"], &[advice])
 }
 
 /// Runs rustup under a time limit. A failure is remembered until `target` is cleaned.

@@ -21,8 +21,9 @@ fn output_of(qemu: Qemu) -> String {
 }
 
 fn xtask_run(arguments: &[&str]) -> (Option<i32>, String) {
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_xtask")).arg("run").args(arguments).output().unwrap();
+    let directory = tempfile::tempdir().unwrap();
+    let mut xtask = Command::new(env!("CARGO_BIN_EXE_xtask"));
+    let output = xtask.current_dir(&directory).arg("run").args(arguments).output().unwrap();
     (output.status.code(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
 }
 

@@ -67,13 +67,13 @@ impl Demand {
     }
 
     /// The size of a region that has `bytes` of blocks, wherever it starts.
-    ///
-    /// # Panics
-    ///
-    /// If no region can be that large.
-    pub const fn region<S: Shape>(bytes: u64) -> usize {
-        assert!(region_size::<S>(bytes) < 1 << 31, "the heap would be larger than 2 GiB");
-        region_size::<S>(bytes) as usize
+    /// `None` if no region can be that large.
+    pub const fn region<S: Shape>(bytes: u64) -> Option<usize> {
+        if region_size::<S>(bytes) < 1 << 31 {
+            Some(region_size::<S>(bytes) as usize)
+        } else {
+            None
+        }
     }
 }
 

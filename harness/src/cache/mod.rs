@@ -21,7 +21,7 @@ use crate::machine::{Guest, Host, Job, KIND_NAMES, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::sizing::{self, Fitted};
-use crate::trace::{self, Trace};
+use crate::trace::{Reading, Trace};
 use crate::{CheckFailed, compare, workloads};
 use footprint::Footprint;
 use sets::Heuristic;
@@ -62,6 +62,9 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = compare::seconds)]
     time_limit: Duration,
 
+    #[command(flatten)]
+    reading: Reading,
+
     /// How to print the figures
     #[arg(long, default_value = "table")]
     format: Format,
@@ -89,7 +92,7 @@ pub fn run(args: &Args) -> Result<()> {
         return output::print(&scheduler::run(&subjects, args.format)?);
     }
     let mut traces: Vec<Trace> =
-        args.traces.iter().map(|source| trace::load(source)).collect::<Result<_>>()?;
+        args.traces.iter().map(|source| args.reading.load(source)).collect::<Result<_>>()?;
     traces.iter_mut().for_each(|trace| args.sets.apply(&mut trace.ops));
     let pairs: Vec<(&Trace, usize)> = traces
         .iter()

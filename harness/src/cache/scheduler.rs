@@ -6,11 +6,12 @@
 use anyhow::{Context, Result};
 use serde_json::json;
 use steadyheap_replay::{Cache, Geometry, SUBJECTS};
+use steadyheap_trace::{Builder, DEFAULT_ALIGN};
 
 use super::model::{Model, Replacement};
 use crate::machine::{self, Job};
 use crate::output::{self, Format, Record};
-use crate::trace::{Builder, DEFAULT_ALIGN, Trace};
+use crate::trace::Trace;
 
 const HIGH: usize = 4;
 const LOW: usize = 16;

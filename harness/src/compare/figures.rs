@@ -2,6 +2,7 @@
 
 use steadyheap_replay::{Kind, Op, Subject};
 
+use super::html::Profile;
 use crate::machine::{Bounds, KIND_NAMES};
 use crate::trace::Trace;
 
@@ -52,6 +53,8 @@ pub struct Fit {
     pub control: u64,
     pub placement: u32,
     pub calls: Calls,
+    /// For `--html`.
+    pub profile: Option<Profile>,
 }
 
 /// The costs of each of [`KINDS`].

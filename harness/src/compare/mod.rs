@@ -1,8 +1,10 @@
 //! `steadyheap compare`.
 
 mod figures;
+mod html;
 mod report;
 
+use std::fs;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -16,7 +18,7 @@ use crate::machine::{self, Cpu, Job, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::sizing::{self, Fitted};
-use crate::trace::{self, Trace};
+use crate::trace::{Reading, Trace};
 use crate::{CheckFailed, workloads};
 use figures::{Calls, Cost, Fit, Row, Summary};
 use report::Comparison;
@@ -53,6 +55,13 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = seconds)]
     time_limit: Duration,
 
+    /// Also write a report with charts, as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+
+    #[command(flatten)]
+    reading: Reading,
+
     /// How to print the figures
     #[arg(long, default_value = "table")]
     format: Format,
@@ -81,13 +90,18 @@ impl Args {
         let progress = Progress::start(self.traces.len());
         let load = |source: &PathBuf| {
             progress.say(format!("reading {}", source.display()));
-            trace::load(source).inspect(|_| progress.step())
+            self.reading.load(source).inspect(|_| progress.step())
         };
         self.traces.iter().map(load).collect()
     }
 }
 
 pub fn run(args: &Args) -> Result<()> {
+    if let Some(page) = &args.html {
+        let real = |path: &PathBuf| fs::canonicalize(path).ok();
+        let is_input = real(page).is_some() && args.traces.iter().any(|it| real(it) == real(page));
+        ensure!(!is_input, "--html {} would overwrite a trace", page.display());
+    }
     let traces = args.load_traces()?;
     let subjects = select(&args.allocators, |subject| !subject.on_request);
     let pairs: Vec<(&Trace, usize)> = traces
@@ -110,7 +124,7 @@ pub fn run(args: &Args) -> Result<()> {
     let threads = rayon::ThreadPoolBuilder::new().num_threads(machine.parallelism()).build()?;
     let row = |&(trace, subject): &(_, usize)| {
         let job = Job { subject, trace, heap: 0 };
-        let fit = fit(args, &*machine, job, &progress)
+        let fit = fit(args, &*machine, job, pairs.len(), &progress)
             .with_context(|| format!("{} on {}", job.subject().name, trace.name))?;
         progress.step();
         Ok(Row { trace, subject: job.subject(), fit })
@@ -123,6 +137,10 @@ pub fn run(args: &Args) -> Result<()> {
         subjects.iter().filter_map(|&subject| Summary::of(&SUBJECTS[subject], &rows)).collect();
     let comparison = Comparison { cpu: args.cpu, rows: &rows, summaries: &summaries };
     output::print(&comparison.render(args.format)?)?;
+    if let Some(path) = &args.html {
+        fs::write(path, html::page(&comparison)?)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
 
     let misfits: Vec<String> = rows
         .iter()
@@ -136,11 +154,12 @@ pub fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// Sizes the heap of `job` and measures on it.
+/// Sizes the heap of `job` and measures on it. There are `jobs` in all.
 fn fit(
     args: &Args,
     machine: &dyn Machine,
     job: Job<'_>,
+    jobs: usize,
     progress: &Progress,
 ) -> Result<Fitted<Fit>> {
     let heap = match sizing::heap_for(machine, job, args.heap, 1024, progress)? {
@@ -155,6 +174,11 @@ fn fit(
         Err(misfit) => return Ok(Err(misfit)),
     };
     let cycles = if args.no_cycles { None } else { machine.cycles(job, &costs)? };
+    let profile = args
+        .html
+        .as_ref()
+        .map(|_| html::Profile::take(machine, job, cycles.as_ref().unwrap_or(&costs), jobs));
+    let profile = profile.transpose()?;
     let calls = Calls {
         measured: Cost::by_kind(&job.trace.ops, &costs),
         cycles: Cost::by_kind(&job.trace.ops, &cycles.unwrap_or_default()),
@@ -163,5 +187,11 @@ fn fit(
     if let Some(kind) = calls.above_bound() {
         bail!(CheckFailed(format!("a call of {kind} cost more than its static bound")));
     }
-    Ok(Ok(Fit { heap: heap as u64, control: report.control_bytes.into(), placement, calls }))
+    Ok(Ok(Fit {
+        heap: heap as u64,
+        control: report.control_bytes.into(),
+        placement,
+        calls,
+        profile,
+    }))
 }

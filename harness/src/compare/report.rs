@@ -31,10 +31,13 @@ impl Comparison<'_> {
         }
     }
 
+    pub fn by_trace(&self) -> Vec<&[Row<'_>]> {
+        self.rows.chunk_by(|a, b| std::ptr::eq(a.trace, b.trace)).collect()
+    }
+
     fn tables(&self) -> String {
         let mut text = String::new();
-        let traces: Vec<&[Row<'_>]> =
-            self.rows.chunk_by(|a, b| std::ptr::eq(a.trace, b.trace)).collect();
+        let traces = self.by_trace();
         for rows in &traces {
             let trace = rows[0].trace;
             let (ops, peak) = (grouped(trace.ops.len() as u64), grouped(trace.peak_live));
@@ -122,7 +125,7 @@ fn bound_line(summary: &Summary) -> Option<Vec<String>> {
     Some(line)
 }
 
-fn cost_cell(cost: Option<Cost>) -> String {
+pub fn cost_cell(cost: Option<Cost>) -> String {
     cost.map_or("-".to_owned(), |cost| {
         let [mean, p99, max] =
             [cost.mean.round() as u32, cost.p99, cost.max].map(|n| grouped(n.into()));

@@ -77,7 +77,7 @@ impl Code {
 
 impl Guest {
     pub fn build(target: Target, core: Core, time_limit: Duration) -> Result<Self> {
-        let elf = Toolchain::find()?.build(Program::Bin("replay"), target)?;
+        let elf = Toolchain::find_for(&[target])?.build(Program::Guest, target)?;
         let elf_bytes = fs::read(&elf).context("cannot read the guest")?;
         let (image, model) = (Image::parse(&elf_bytes)?, Model::new(core));
         let code = SUBJECTS
@@ -123,10 +123,9 @@ impl Guest {
         Ok((Qemu::new(Board::An386, &self.elf).in_directory(directory.path()), directory))
     }
 
-    fn boot(&self, job: Job<'_>, count: bool) -> Result<(Report, Vec<u32>)> {
-        let (mut qemu, directory) =
-            self.prepare(job, job.trace.ops.len(), if count { Mode::Count } else { Mode::Check })?;
-        if count {
+    fn boot(&self, job: Job<'_>, mode: Mode) -> Result<(Report, Vec<u32>)> {
+        let (mut qemu, directory) = self.prepare(job, job.trace.ops.len(), mode)?;
+        if mode == Mode::Count {
             qemu = qemu.clock_by_instructions();
         }
         let run = qemu.capture(self.time_limit)?;
@@ -164,11 +163,19 @@ impl Machine for Guest {
     }
 
     fn replay(&self, job: Job<'_>) -> Result<Report> {
-        Ok(self.boot(job, false)?.0)
+        Ok(self.boot(job, Mode::Check)?.0)
     }
 
     fn measure(&self, job: Job<'_>) -> Result<(Report, Vec<u32>)> {
-        self.boot(job, true)
+        self.boot(job, Mode::Count)
+    }
+
+    fn offsets(&self, job: Job<'_>) -> Result<Vec<u32>> {
+        Ok(self.boot(job, Mode::Locate)?.1)
+    }
+
+    fn guest(&self) -> Option<&Guest> {
+        Some(self)
     }
 
     fn cycles(&self, job: Job<'_>, instructions: &[u32]) -> Result<Option<Vec<u32>>> {

@@ -8,7 +8,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use memmap2::MmapMut;
 use steadyheap_replay::wire::{GUEST_HEAP_BYTES, Report};
-use steadyheap_replay::{Call, Meter, Outcome, Replayer, Slot, Subject, Unmetered};
+use steadyheap_replay::{Call, Meter, Outcome, Replayer, Slot, Stats, Subject, Unmetered};
 
 use super::{Job, Machine};
 use crate::trace::Trace;
@@ -56,6 +56,19 @@ impl Machine for Host {
         watch.least.iter_mut().for_each(|time| *time = time.saturating_sub(overhead));
         Ok((report, watch.least))
     }
+
+    fn offsets(&self, job: Job<'_>) -> Result<Vec<u32>> {
+        let offset = |address: usize| (address % alignment(job.heap)) as u32;
+        Ok(addresses(job)?.into_iter().map(offset).collect())
+    }
+}
+
+impl Host {
+    /// Replays on a heap that starts `shift` bytes further up. Also returns the statistics at the
+    /// end, of a heap of ours.
+    pub fn replay_shifted(job: Job<'_>, shift: usize) -> Result<(Outcome, Option<Stats>)> {
+        run_shifted(job, shift, &mut Unmetered)
+    }
 }
 
 /// What each call of a replay returned.
@@ -78,15 +91,27 @@ impl Meter for Addresses {
 }
 
 fn run(job: Job<'_>, meter: &mut impl Meter) -> Result<Report> {
-    // Aligned as in the guest, or better: placement may depend on the address.
-    let align = job.heap.next_power_of_two().max(GUEST_HEAP_BYTES);
+    Ok(Report::new(run_shifted(job, 0, meter)?.0, job.subject()))
+}
+
+/// As in the guest, or better: placement may depend on the address.
+fn alignment(heap: usize) -> usize {
+    heap.next_power_of_two().max(GUEST_HEAP_BYTES)
+}
+
+fn run_shifted(
+    job: Job<'_>,
+    shift: usize,
+    meter: &mut impl Meter,
+) -> Result<(Outcome, Option<Stats>)> {
+    let align = alignment(job.heap + shift);
     let mut memory = MEMORY.lock().unwrap_or_else(PoisonError::into_inner);
     let map = match memory.take().filter(|map| map.len() >= 2 * align) {
         Some(map) => map,
         None => MmapMut::map_anon(2 * align).context("cannot map memory for the heap")?,
     };
     let map = memory.insert(map);
-    let skip = map.as_ptr().addr().wrapping_neg() % align;
+    let skip = map.as_ptr().addr().wrapping_neg() % align + shift;
     let heap = NonNull::from(&mut map[skip..skip + job.heap]);
 
     let mut slots = vec![Slot::default(); job.trace.slots as usize];
@@ -99,7 +124,8 @@ fn run(job: Job<'_>, meter: &mut impl Meter) -> Result<Report> {
         Continue(replayer.finish())
     };
     let (Continue(outcome) | Break(outcome)) = replay();
-    Ok(Report::new(outcome, job.subject()))
+    // SAFETY: the lock is still held.
+    Ok((outcome, unsafe { (job.subject().stats)() }))
 }
 
 struct Stopwatch {

@@ -88,6 +88,14 @@ pub trait Machine: Sync {
     /// Replays with all checks, and also returns the cost of each call that was made.
     fn measure(&self, job: Job<'_>) -> Result<(Report, Vec<u32>)>;
 
+    /// Where in the heap the block is that each call returns. For a job that runs to its end.
+    fn offsets(&self, job: Job<'_>) -> Result<Vec<u32>>;
+
+    /// Itself, if it is one whose accesses can be watched.
+    fn guest(&self) -> Option<&Guest> {
+        None
+    }
+
     /// The modelled cycles of the calls whose `instructions` were measured, if it has a model.
     fn cycles(&self, _job: Job<'_>, _instructions: &[u32]) -> Result<Option<Vec<u32>>> {
         Ok(None)

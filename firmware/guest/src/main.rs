@@ -4,6 +4,8 @@
 #![no_main]
 
 mod counter;
+#[path = "../../src/fatal.rs"]
+mod fatal;
 mod files;
 mod marked;
 
@@ -13,11 +15,10 @@ use core::slice;
 
 use cortex_m_rt::entry;
 use semihosting::process;
-use steadyheap_firmware as _;
 use steadyheap_replay::wire::{
     GUEST_HEAP_BYTES, GUEST_SLOTS, JOB_FILE, Job, Mode, RESULT_FILE, Report,
 };
-use steadyheap_replay::{Meter, Op, Outcome, Replayer, SUBJECTS, Slot, Subject, Unmetered};
+use steadyheap_replay::{Call, Meter, Op, Outcome, Replayer, SUBJECTS, Slot, Subject, Unmetered};
 
 use counter::Counter;
 use files::{Reader, Writer};
@@ -48,6 +49,7 @@ fn main() -> ! {
     let (Continue(outcome) | Break(outcome)) = match job.mode {
         Mode::Check => replay(subject, job, &mut input, &mut Unmetered),
         Mode::Count => replay(subject, job, &mut input, &mut Counter::start(&mut output)),
+        Mode::Locate => replay(subject, job, &mut input, &mut Locator(&mut output)),
         Mode::Mark => {
             const { assert!(size_of::<marked::Live>() <= size_of::<Slot>()) };
             // SAFETY: the two areas are cleared RAM that nothing else uses, and the job fits them.
@@ -69,6 +71,18 @@ fn main() -> ! {
     report.encode().into_iter().for_each(|word| output.word(word));
     output.flush();
     process::exit(0)
+}
+
+/// Writes what each call returns to the result.
+struct Locator<'a>(&'a mut Writer);
+
+impl Meter for Locator<'_> {
+    unsafe fn call(&mut self, subject: &Subject, call: Call) -> *mut u8 {
+        // SAFETY: the contract is the same.
+        let block = unsafe { call.on(subject) };
+        self.0.word(block.addr().wrapping_sub(HEAP_AT) as u32);
+        block
+    }
 }
 
 /// Runs once.

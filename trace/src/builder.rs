@@ -1,18 +1,19 @@
 //! Turns operations on IDs into a [`Trace`], and refuses those that make no sense.
 
 use std::collections::hash_map::Entry;
+use std::fmt;
 
 use foldhash::HashMap;
 use steadyheap_replay::{Kind, Op};
 
-use super::Trace;
+use crate::Trace;
 
+/// Of a request that names none.
 pub const DEFAULT_ALIGN: u64 = 4;
 /// The most bytes that may be live at once.
 pub const MAX_LIVE: u64 = 256 << 20;
-pub const MAX_ALIGN: u64 = 16 << 20;
-pub const MAX_SET: u64 = u16::MAX as u64;
-pub const MAX_OPS: usize = 100_000_000;
+const MAX_ALIGN: u64 = 16 << 20;
+const MAX_OPS: usize = 100_000_000;
 
 /// Why an operation is refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,13 +22,37 @@ pub enum Invalid {
     StillLive(u64),
     /// The ID names no live block.
     NotLive(u64),
+    /// It is no power of two, or too large.
     Alignment(u64),
+    /// It is too large.
     Set(u64),
     /// This size takes the live bytes past the limit.
     Overflow(u64),
+    /// There are too many operations.
     TooLong,
 }
 
+impl fmt::Display for Invalid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::StillLive(id) => write!(f, "ID {id} is reused while live"),
+            Self::NotLive(id) => write!(f, "ID {id} was never allocated, or is freed already"),
+            Self::Alignment(align) => {
+                write!(f, "the alignment {align} is not a power of two from 1 to {MAX_ALIGN}")
+            }
+            Self::Set(set) => write!(f, "the set {set} is above the limit of {}", u16::MAX),
+            Self::Overflow(size) => {
+                let limit = MAX_LIVE >> 20;
+                write!(f, "the size {size} overflows the limit of {limit} MiB live at once")
+            }
+            Self::TooLong => write!(f, "the trace has more than {MAX_OPS} operations"),
+        }
+    }
+}
+
+impl std::error::Error for Invalid {}
+
+/// A trace in the making.
 #[derive(Default)]
 pub struct Builder {
     ops: Vec<Op>,
@@ -39,6 +64,7 @@ pub struct Builder {
 }
 
 impl Builder {
+    /// Adds an allocation.
     pub fn alloc(
         &mut self,
         id: u64,
@@ -61,6 +87,7 @@ impl Builder {
         self.push(Op { kind: Kind::Alloc, slot, size, align_log2, set }, 0)
     }
 
+    /// Adds a reallocation.
     pub fn realloc(&mut self, id: u64, size: u64) -> Result<(), Invalid> {
         let &(slot, old) = self.live.get(&id).ok_or(Invalid::NotLive(id))?;
         let size = self.admit(old, size)?;
@@ -68,6 +95,7 @@ impl Builder {
         self.push(Op { kind: Kind::Realloc, slot, size, align_log2: 0, set: None }, old)
     }
 
+    /// Adds a free.
     pub fn free(&mut self, id: u64) -> Result<(), Invalid> {
         let (slot, old) = self.live.remove(&id).ok_or(Invalid::NotLive(id))?;
         self.spare_slots.push(slot);
@@ -81,6 +109,7 @@ impl Builder {
             slots: (self.live.len() + self.spare_slots.len()) as u32,
             ops: self.ops,
             peak_live: self.peak_live,
+            warnings: Vec::new(),
         })
     }
 

@@ -1,0 +1,134 @@
+//! `steadyheap size`.
+
+mod demand;
+mod failure;
+mod report;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use clap::builder::PossibleValuesParser;
+use steadyheap_replay::{SUBJECTS, Subject};
+
+use crate::machine::{Host, Job, Machine};
+use crate::output::{self, Format};
+use crate::progress::Progress;
+use crate::sizing::{self, Fitted};
+use crate::trace::Reading;
+use crate::{CheckFailed, compare, workloads};
+use demand::Demand;
+use failure::Failure;
+
+/// At how many addresses a recommended size is tried.
+const STARTS: usize = 8;
+
+fn is_ours(subject: &Subject) -> bool {
+    subject.ours && !subject.on_request
+}
+
+#[derive(clap::Args)]
+#[command(after_help = format!("Built-in workloads: {}", workloads::names().join(", ")))]
+pub struct Args {
+    /// A trace, recording or log, `-` for standard input, or a built-in workload
+    trace: PathBuf,
+
+    /// The allocators, separated by commas [default: all of ours]
+    #[arg(long = "allocator", value_name = "A,B", value_delimiter = ',')]
+    #[arg(value_parser = PossibleValuesParser::new(
+        SUBJECTS.iter().filter(|subject| is_ours(subject)).map(|subject| subject.name)
+    ))]
+    allocators: Vec<String>,
+
+    /// Also try a heap of this size, and show the first request that fails in it
+    #[arg(long, value_name = "BYTES")]
+    heap: Option<usize>,
+
+    /// What the recommended size adds for runs that the trace does not show
+    #[arg(long, value_name = "PERCENT", default_value_t = 25)]
+    #[arg(value_parser = clap::value_parser!(u16).range(..=1000))]
+    margin: u16,
+
+    /// The requests will come through steadyheap-c's malloc: add its header and alignment
+    #[arg(long)]
+    malloc: bool,
+
+    #[command(flatten)]
+    reading: Reading,
+
+    /// How to print the figures
+    #[arg(long, default_value = "table")]
+    format: Format,
+}
+
+struct Row {
+    subject: &'static Subject,
+    needed: Fitted<usize>,
+    recommended: Option<usize>,
+    never_fails: Option<usize>,
+    /// In the heap of `--heap`.
+    failure: Option<Failure>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let max_heap = Host.max_heap();
+    ensure!(args.heap.is_none_or(|heap| heap <= max_heap), "--heap is at most {max_heap}");
+    let mut trace = args.reading.load(&args.trace)?;
+    if args.malloc {
+        trace = demand::through_malloc(&trace).context("with malloc's headers")?;
+    }
+    let demand = Demand::of(&trace);
+    let subjects = compare::select(&args.allocators, is_ours);
+    let progress = Progress::start(subjects.len());
+    let row = |&subject: &usize| -> Result<Row> {
+        let job = Job { subject, trace: &trace, heap: 0 };
+        let needed = sizing::heap_for(&Host, job, None, 16_384, &progress)?;
+        let recommended =
+            needed.as_ref().ok().map(|&heap| recommend(Job { heap, ..job }, args.margin));
+        let failure = args.heap.map(|heap| Failure::find(Job { heap, ..job })).transpose()?;
+        progress.step();
+        Ok(Row {
+            subject: job.subject(),
+            needed,
+            recommended: recommended.transpose()?.flatten(),
+            never_fails: demand.never_fails(job.subject()),
+            failure: failure.flatten(),
+        })
+    };
+    let rows: Vec<Row> = subjects.iter().map(row).collect::<Result<_>>()?;
+    drop(progress);
+    output::print(&report::Sizes { args, trace: &trace, demand, rows: &rows }.render()?)?;
+
+    for row in &rows {
+        if let Err(misfit) = &row.needed {
+            eprintln!("warning: {}: {misfit}", row.subject.name);
+        }
+    }
+    let failed: Vec<&str> =
+        rows.iter().filter(|row| row.failure.is_some()).map(|row| row.subject.name).collect();
+    let heap = args.heap.unwrap_or(0);
+    ensure!(
+        failed.is_empty(),
+        CheckFailed(format!("the trace does not fit {heap} bytes on {}", failed.join(", ")))
+    );
+    Ok(())
+}
+
+/// The heap of `job` plus the margin, rounded, and raised until it works wherever it starts.
+fn recommend(job: Job<'_>, margin: u16) -> Result<Option<usize>> {
+    let round = |bytes: usize| bytes.next_multiple_of((bytes.next_power_of_two() / 64).max(64));
+    let mut heap = round(job.heap + (job.heap as u64 * u64::from(margin)).div_ceil(100) as usize);
+    'sizes: while heap <= Host.max_heap().min(job.subject().max_heap) {
+        // An array is aligned to 8. Just past a large power of two is a bad place for a buddy heap.
+        let mut random = fastrand::Rng::with_seed(1);
+        let others = std::iter::repeat_with(|| 8 * random.usize(..heap.max(4096) / 8));
+        for shift in [8, 0].into_iter().chain(others).take(STARTS) {
+            let (outcome, _) = Host::replay_shifted(Job { heap, ..job }, shift)?;
+            if sizing::verdict(outcome, heap)?.is_err() {
+                heap = round(heap + 1);
+                continue 'sizes;
+            }
+        }
+        return Ok(Some(heap));
+    }
+    Ok(None)
+}

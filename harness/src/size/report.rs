@@ -1,0 +1,121 @@
+//! Renders the sizes.
+
+use anyhow::Result;
+use serde_json::json;
+use steadyheap_replay::Subject;
+
+use super::{Args, Demand, Row, STARTS};
+use crate::output::{self, Format, Record, grouped};
+use crate::trace::Trace;
+
+pub struct Sizes<'a> {
+    pub args: &'a Args,
+    pub trace: &'a Trace,
+    pub demand: Demand,
+    pub rows: &'a [Row],
+}
+
+impl Sizes<'_> {
+    pub fn render(&self) -> Result<String> {
+        let records = || self.rows.iter().map(|row| self.record(row)).collect::<Vec<Record>>();
+        match self.args.format {
+            Format::Table => Ok(self.text()),
+            Format::Csv => output::csv(&records()),
+            Format::Json => output::json(&json!({
+                "margin_percent": self.args.margin,
+                "rows": records(),
+                "paste": self.paste(),
+                "warnings": self.trace.warnings,
+            })),
+        }
+    }
+
+    fn record(&self, row: &Row) -> Record {
+        let failure = row.failure.as_ref();
+        output::record([
+            ("trace", json!(self.trace.name)),
+            ("allocator", json!(row.subject.name)),
+            ("operations", json!(self.trace.ops.len())),
+            ("peak_live", json!(self.trace.peak_live)),
+            ("heap", json!(row.needed.as_ref().ok())),
+            ("control", json!(row.subject.control_bytes)),
+            ("recommended", json!(row.recommended)),
+            ("never_fails", json!(row.never_fails)),
+            ("error", json!(row.needed.as_ref().err())),
+            ("fails_at", json!(failure.map(|failure| failure.operation))),
+            ("cause", json!(failure.map(|failure| failure.cause))),
+            ("failed_size", json!(failure.map(|failure| failure.size))),
+            ("free", json!(failure.map(|failure| failure.free))),
+            ("largest_request", json!(failure.map(|failure| failure.largest_request))),
+        ])
+    }
+
+    fn text(&self) -> String {
+        let bytes = |bytes: Option<usize>| bytes.map_or("-".to_owned(), |it| grouped(it as u64));
+        let lines = self.rows.iter().map(|row| {
+            let control = Some(row.subject.control_bytes);
+            let cells = [row.needed.clone().ok(), row.recommended, row.never_fails, control];
+            [row.subject.name.to_owned()].into_iter().chain(cells.map(bytes)).collect()
+        });
+        let header = ["allocator", "needs", "recommended", "never fails", "control"];
+        let mut text = format!(
+            "{}: {} operations, {} bytes live at the peak\n\n{}\n\
+             needs        the smallest heap found to run this very trace, at an aligned address\n\
+             recommended  a margin of {}% more, for inputs and orders of calls that the trace does not\n             \
+             show; rounded up, and raised until the trace ran at {STARTS} different addresses\n",
+            self.trace.name.escape_debug(),
+            grouped(self.trace.ops.len() as u64),
+            grouped(self.trace.peak_live),
+            output::table(&header, 1, lines),
+            self.args.margin,
+        );
+        if self.rows.iter().any(|row| row.never_fails.is_some()) {
+            let [peak, smallest, largest, align] = self.demand.arguments();
+            text += &format!(
+                "never fails  proven for any order of calls with at most {peak} bytes live, in requests\n             \
+                 of {smallest} to {largest} bytes, aligned to at most {align}: \
+                 heap_size({peak}, {smallest}, {largest}, {align})\n"
+            );
+        }
+        text += "control      the allocator's static on this host, besides the heap; no larger on a chip\n";
+        if let Some(paste) = self.paste() {
+            text += &format!("\n{paste}");
+        }
+        if let Some(heap) = self.args.heap {
+            text += &format!("\nIn a heap of {} bytes:\n", grouped(heap as u64));
+            for Row { subject, failure, .. } in self.rows {
+                let verdict =
+                    failure.as_ref().map_or("the trace fits.".to_owned(), ToString::to_string);
+                text += &format!("  {}: {verdict}\n", subject.name);
+            }
+        }
+        text
+    }
+
+    /// For the first allocator that is within 5% of the least RAM, since the first have the better
+    /// bounds. If the trace names sets, it is one that takes them.
+    fn paste(&self) -> Option<String> {
+        let names_sets = self.trace.ops.iter().any(|op| op.set.is_some());
+        let mut sized = self.rows.iter().filter_map(|row| Some((row.subject, row.recommended?)));
+        let rank = |(subject, size): (&Subject, usize)| {
+            (names_sets && subject.placing.is_none(), size + subject.control_bytes)
+        };
+        let (ignores_sets, least) = sized.clone().map(rank).min()?;
+        let (subject, size) = sized.find(|&it| rank(it) <= (ignores_sets, least + least / 20))?;
+        let (name, version) = (subject.name, env!("CARGO_PKG_VERSION"));
+        let (dependency, export) = match self.args.malloc {
+            true => {
+                (format!("steadyheap-c = \"{version}\"\n"), "steadyheap_c::export!(unsafe HEAP);\n")
+            }
+            false => (String::new(), ""),
+        };
+        Some(format!(
+            "# Cargo.toml, under [dependencies]\n\
+             steadyheap-{name} = \"{version}\"\n{dependency}\
+             cortex-m = {{ version = \"0.7\", features = [\"critical-section-single-core\"] }}\n\n\
+             // main.rs\n\
+             #[global_allocator]\n\
+             static HEAP: steadyheap_{name}::ArrayHeap<{size}> = steadyheap_{name}::ArrayHeap::new();\n{export}"
+        ))
+    }
+}

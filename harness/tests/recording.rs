@@ -1,0 +1,77 @@
+//! From a firmware's recording to a sized heap.
+
+mod common;
+
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use common::{firmware, steadyheap};
+use steadyheap_cross::{Board, Ending, Program, Qemu, Target, checkout};
+
+fn boot(name: &str, target: Target, directory: &Path) -> String {
+    let elf = firmware(Program::Bin(name), target);
+    let qemu = Qemu::new(Board::of(target), Path::new(&elf)).clock_by_instructions();
+    let run = qemu.in_directory(directory).capture(Duration::from_secs(120)).unwrap();
+    assert_eq!(run.ending, Ending::Exited(0), "{}", run.output);
+    run.output
+}
+
+#[test]
+fn a_recorder_adds_at_most_60_instructions() {
+    let output = boot("record_cost", Target::V7em, checkout());
+    println!("{output}");
+    let costs: Vec<u32> = output.split_whitespace().flat_map(str::parse).collect();
+    assert!(costs.len() == 6 && costs.iter().all(|cost| (10..=60).contains(cost)));
+}
+
+#[test]
+fn a_recording_under_interrupts_is_whole() {
+    for target in Target::ALL {
+        let directory = tempfile::tempdir().unwrap();
+        let said = boot("record_stress", target, directory.path());
+        let output = steadyheap(&format!("convert {}/stress.rec", directory.path().display()), "");
+        assert_eq!((output.status, output.stderr.as_str()), (0, ""));
+        assert_eq!(said.trim(), format!("operations {}", output.stdout.lines().count()));
+    }
+}
+
+/// Each line of a `text` block is part of what the commands before it print.
+#[test]
+fn the_walk_through_runs_as_written() {
+    let (directory, mut printed) = (tempfile::tempdir().unwrap(), String::new());
+    for block in include_str!("../../docs/sizing.md").split("```").skip(1).step_by(2) {
+        let (language, lines) = block.split_once('\n').unwrap();
+        for line in lines.lines() {
+            match language {
+                "text" => assert!(printed.contains(line), "no `{line}` in\n{printed}"),
+                // A test of its own installs the command.
+                "sh" if !line.starts_with("cargo install") => {
+                    printed += &run(line, directory.path())
+                }
+                _ => {}
+            }
+        }
+    }
+    let page = std::fs::read_to_string(directory.path().join("report.html")).unwrap();
+    assert!(page.contains("worst-case cycles") && page.contains("calls touch"));
+}
+
+fn run(line: &str, directory: &Path) -> String {
+    let (mut command, rest) = match line.strip_prefix("cargo xtask ") {
+        Some(rest) => {
+            let mut cargo = Command::new("cargo");
+            cargo.args(["run", "--package", "xtask", "--manifest-path"]);
+            cargo.arg(checkout().join("Cargo.toml")).arg("--");
+            (cargo, rest)
+        }
+        None => (
+            Command::new(env!("CARGO_BIN_EXE_steadyheap")),
+            line.strip_prefix("steadyheap ").unwrap(),
+        ),
+    };
+    let output = command.current_dir(directory).args(rest.split(' ')).output().unwrap();
+    let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    assert_eq!(output.status.code(), Some(line.contains("--heap").into()), "{text}");
+    text
+}

@@ -1,0 +1,116 @@
+//! `steadyheap size`, `convert` and `compare --html`.
+
+mod common;
+
+use std::fmt::Write;
+
+use common::{json, number, rows, steadyheap};
+
+#[test]
+fn the_need_is_tight_and_the_other_sizes_work() {
+    let report = json("size expat", "");
+    assert_eq!(report["rows"].as_array().unwrap().len(), 5);
+    for row in report["rows"].as_array().unwrap() {
+        let allocator = row["allocator"].as_str().unwrap();
+        let status = |heap| {
+            steadyheap(&format!("size expat --allocator {allocator} --heap {heap}"), "").status
+        };
+        let (heap, recommended) = (number(row, "heap"), number(row, "recommended"));
+        assert_eq!([heap - 4.0, heap, recommended].map(status), [1, 0, 0], "{allocator}");
+        assert!(recommended >= 1.25 * heap);
+        assert_eq!(row["never_fails"].is_number(), ["halffit", "buddy"].contains(&allocator));
+    }
+    let size = number(&report["rows"][0], "recommended");
+    assert!(
+        report["paste"].as_str().unwrap().contains(&format!("steadyheap_tlsf::ArrayHeap<{size}>"))
+    );
+}
+
+#[test]
+fn a_recommended_buddy_heap_holds_its_block_wherever_it_starts() {
+    let row = &json("size - --allocator buddy --margin 0", "a 1 8192")["rows"][0];
+    assert!(number(row, "heap") < 8500.0 && number(row, "recommended") >= 16384.0);
+}
+
+#[test]
+fn the_theorem_counts_a_reallocated_block_twice() {
+    let report = json("size -", "a 1 100 32\na 2 10\nr 1 300\n");
+    let never_fails = |name| number(rows(&report["rows"], name)[0], "never_fails") as usize;
+    assert_eq!(never_fails("halffit"), steadyheap_halffit::heap_size(410, 10, 300, 32));
+    assert_eq!(never_fails("buddy"), steadyheap_buddy::heap_size(410, 10, 300, 32));
+    let huge = json("size - --allocator halffit", "a 1 1\na 2 30000000\n");
+    assert!(huge["rows"][0]["never_fails"].is_null());
+}
+
+#[test]
+fn a_failure_has_its_cause() {
+    let holes = "a 1 400\na 2 100\na 3 400\nf 1\nf 3\n";
+    for (allocator, heap, trace, words) in [
+        (
+            "tlsf",
+            1000,
+            format!("{holes}a 4 600"),
+            "operation 6 fails, an allocation of 600 bytes. The heap is fragmented",
+        ),
+        (
+            "tlsf",
+            1000,
+            format!("{holes}r 2 1000"),
+            "from 100 to 1,000 bytes. The heap is exhausted",
+        ),
+        ("halffit", 1000, "a 1 600".into(), "exhausted: the block takes 1,024"),
+        ("tlsf", 2, "a 1 8".into(), "takes no region of this size"),
+        ("prada", 9000, "a 1 8 4 128".into(), "No heap of this allocator has such a block"),
+    ] {
+        let output = steadyheap(&format!("size - --allocator {allocator} --heap {heap}"), trace);
+        assert!(output.status == 1 && output.stdout.contains(words), "{}", output.stdout);
+    }
+}
+
+#[test]
+fn malloc_adds_its_header() {
+    let report = json("size - --malloc", "a 1 10\na 2 10 64\nr 1 20\n");
+    assert_eq!(report["rows"][0]["peak_live"], 28 + 74);
+    assert!(report["paste"].as_str().unwrap().contains("export!"));
+}
+
+#[test]
+fn every_command_takes_a_log_and_warns_on_stderr() {
+    let log = "--1-- free(0x8)\n--1-- malloc(24) = 0x10\n";
+    for command in ["convert -", "size -", "compare -", "cache - --size-only"] {
+        let output = steadyheap(command, log);
+        assert!(output.status == 0 && output.stderr.contains("warning: stdin: skipped 1 free"));
+    }
+    assert!(steadyheap("convert -", log).stdout.starts_with("a 0 24\n"));
+    let trace = "a 0 5 8 3\na 1 6\nr 0 9\nf 1\n";
+    assert_eq!(steadyheap("convert -", trace).stdout, trace);
+}
+
+#[test]
+fn the_page_is_small_self_contained_and_keeps_names_as_text() {
+    let directory = tempfile::tempdir().unwrap();
+    let (trace, page) =
+        (directory.path().join("<b>&\"x.trace"), directory.path().join("page.html"));
+    let (mut text, mut random) =
+        (String::from("# warning: <script>\n"), fastrand::Rng::with_seed(1));
+    for id in 0..500_200 {
+        writeln!(text, "a {id} {}", random.u32(1..60)).unwrap();
+        if id >= 200 {
+            writeln!(text, "f {}", id - 200).unwrap();
+        }
+    }
+    std::fs::write(&trace, text).unwrap();
+    let run = |page: &std::path::Path| {
+        steadyheap(
+            &format!("compare {} --heap 60000 --html {}", trace.display(), page.display()),
+            "",
+        )
+    };
+    assert!(run(&trace).stderr.contains("would overwrite a trace"));
+    assert_eq!(run(&page).status, 0);
+    let page = std::fs::read_to_string(page).unwrap();
+    assert!(page.len() < 2_000_000 && page.contains("1,000,200 operations"));
+    assert!(page.contains("&lt;b&gt;&amp;&quot;x") && !page.contains("<script"));
+    assert_eq!((page.matches("<svg").count(), page.matches("<img").count()), (3, 20));
+    assert_eq!(page.matches("src=").count(), page.matches("src=\"data:").count());
+}

@@ -1,0 +1,30 @@
+//! Records the calls of any `GlobalAlloc`, for the `steadyheap` command to size and replay.
+//!
+//! ```standalone_crate
+//! use std::alloc::System;
+//! use steadyheap_record::{Buffer, Recorder};
+//!
+//! #[global_allocator]
+//! static HEAP: Recorder<System, Buffer<1024>> = Recorder::new(System, Buffer::new());
+//!
+//! let mut recording = Vec::with_capacity(1 << 16); // or a file, a UART, an RTT channel
+//! drop(vec![0_u8; 100]);
+//! HEAP.drain(|bytes| recording.extend_from_slice(bytes));
+//! assert_eq!(HEAP.lost(), 0);
+//! ```
+//!
+//! A [`Recorder`] writes to a [`Buffer`] or to any other [`Sink`]. It does not allocate, and
+//! interrupt handlers may use it. Records are numbered, so the reader finds each one that is lost,
+//! here or on the way.
+#![no_std]
+
+#[doc(hidden)]
+pub mod format;
+mod recorder;
+mod sink;
+
+pub use recorder::Recorder;
+pub use sink::{Buffer, RECORD_BYTES, Sink};
+#[cfg(all(feature = "spin", target_has_atomic = "8"))]
+pub use steadyheap_common::Spin;
+pub use steadyheap_common::{CriticalSection, Lock};

@@ -1,0 +1,182 @@
+//! Bytes and lines of a file, whatever its compression and encoding. Nothing is held whole.
+
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::num::IntErrorKind;
+
+use anyhow::{Context, Result, ensure};
+use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+const MAX_LINE: usize = 1 << 20;
+const MAX_BYTES: u64 = 16 << 30;
+/// What is read ahead to tell a recording from text.
+const HEAD_BYTES: u64 = 256 << 10;
+
+/// A file's contents, decompressed.
+pub struct Input<'a> {
+    head: Vec<u8>,
+    rest: Box<dyn Read + 'a>,
+}
+
+impl<'a> Input<'a> {
+    /// Reads the start of `source`.
+    pub fn open(source: impl Read + 'a) -> io::Result<Self> {
+        let raw = Self::plain(source)?;
+        match raw.head[..] {
+            [0x1f, 0x8b, 8, ..] => Self::plain(Gunzip(MultiGzDecoder::new(raw.bytes()))),
+            _ => Ok(raw),
+        }
+    }
+
+    fn plain(source: impl Read + 'a) -> io::Result<Self> {
+        let (mut head, mut rest) = (Vec::new(), Limited(source, 0));
+        rest.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+        Ok(Self { head, rest: Box::new(rest) })
+    }
+
+    pub(crate) fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    pub(crate) fn bytes(self) -> impl Read + 'a {
+        Cursor::new(self.head).chain(self.rest)
+    }
+
+    /// The first line that is not blank, as far as it is ASCII.
+    pub fn first_line(&self) -> String {
+        let ascii =
+            self.head.iter().filter(|byte| matches!(byte, 1..=127)).map(|&byte| byte as char);
+        let line = ascii.skip_while(char::is_ascii_whitespace);
+        line.take_while(|letter| !matches!(letter, '\r' | '\n')).collect()
+    }
+
+    /// Operations are ASCII, so any encoding that extends it will do for the rest. A byte-order
+    /// mark wins; without one, a zero in the first two bytes means UTF-16.
+    pub fn lines(self, file: &str) -> Lines<'a> {
+        let encoding = match self.head[..] {
+            [0, 1..=255, ..] => Some(UTF_16BE),
+            [1..=255, 0, ..] => Some(UTF_16LE),
+            _ => None,
+        };
+        let mut decoder = DecodeReaderBytesBuilder::new();
+        let decoder = decoder.encoding(encoding).bom_override(true).strip_bom(true);
+        Lines {
+            file: file.to_owned(),
+            source: BufReader::with_capacity(1 << 16, Box::new(decoder.build(self.bytes()))),
+            line: String::new(),
+            number: 0,
+            after_return: false,
+            repeat: false,
+        }
+    }
+}
+
+/// Fails past [`MAX_BYTES`].
+struct Limited<R>(R, u64);
+
+impl<R: Read> Read for Limited<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        self.1 += count as u64;
+        if self.1 > MAX_BYTES {
+            return Err(io::Error::other(format!("it is longer than {} GiB", MAX_BYTES >> 30)));
+        }
+        Ok(count)
+    }
+}
+
+/// Says that an error is one of the compression.
+struct Gunzip<R>(MultiGzDecoder<R>);
+
+impl<R: Read> Read for Gunzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).map_err(|error| match error.kind() {
+            ErrorKind::UnexpectedEof => io::Error::other(
+                "the gzip data is cut short: `gzip -dc FILE` gives the part that is there",
+            ),
+            ErrorKind::InvalidInput | ErrorKind::InvalidData => {
+                io::Error::other(format!("the gzip data is damaged: {error}"))
+            }
+            _ => error,
+        })
+    }
+}
+
+/// Lines, which end in LF, CRLF or CR.
+pub struct Lines<'a> {
+    file: String,
+    source: BufReader<Box<dyn Read + 'a>>,
+    line: String,
+    number: usize,
+    after_return: bool,
+    repeat: bool,
+}
+
+impl Lines<'_> {
+    /// The next line, and its number.
+    pub fn next_line(&mut self) -> Result<Option<(usize, &str)>> {
+        if !std::mem::take(&mut self.repeat) && !self.advance()? {
+            return Ok(None);
+        }
+        // A mark turns up in mid-file when files are joined, and Ctrl-Z ends old Windows files.
+        Ok(Some((self.number, self.line.trim_matches(['\u{feff}', '\u{1a}']))))
+    }
+
+    /// Makes the last line the next one too.
+    pub(crate) fn again(&mut self) -> &mut Self {
+        self.repeat = true;
+        self
+    }
+
+    fn advance(&mut self) -> Result<bool> {
+        let mut line = std::mem::take(&mut self.line).into_bytes();
+        line.clear();
+        self.number += 1;
+        let is_ended = loop {
+            let bytes =
+                self.source.fill_buf().with_context(|| format!("cannot read {}", self.file))?;
+            if self.after_return && matches!(bytes, [b'\n', ..]) {
+                self.after_return = false;
+                self.source.consume(1);
+                continue;
+            }
+            let end = memchr::memchr2(b'\n', b'\r', bytes);
+            let len = end.unwrap_or(bytes.len());
+            line.extend_from_slice(&bytes[..len]);
+            self.after_return = bytes.get(len) == Some(&b'\r');
+            self.source.consume(len + usize::from(end.is_some()));
+            ensure!(
+                line.len() <= MAX_LINE,
+                "{}:{}: the line is longer than the limit of {} MiB",
+                self.file,
+                self.number,
+                MAX_LINE >> 20
+            );
+            if end.is_some() || len == 0 {
+                break end.is_some();
+            }
+        };
+        self.line = String::from_utf8(line)
+            .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
+        Ok(is_ended || !self.line.is_empty())
+    }
+}
+
+/// A decimal or hexadecimal number. The error calls it `what`.
+pub fn number(what: &str, word: &str) -> Result<u64, String> {
+    let parsed = match word.strip_prefix("0x").or_else(|| word.strip_prefix("0X")) {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => word.parse(),
+    };
+    parsed.map_err(|error| match error.kind() {
+        IntErrorKind::PosOverflow => format!("the {what} {} overflows 64 bits", quoted(word)),
+        _ => format!("the {what} {} is not a whole number, decimal or 0x...", quoted(word)),
+    })
+}
+
+/// A word of the input, short and printable.
+pub fn quoted(word: &str) -> String {
+    let shown: String = word.chars().take(32).flat_map(char::escape_debug).collect();
+    format!("`{shown}{}`", if word.chars().nth(32).is_some() { "..." } else { "" })
+}

@@ -1,0 +1,180 @@
+//! What `steadyheap-record` writes.
+//!
+//! Any bytes decode to a record with some number. They are one if it is the number that is due; or,
+//! after a gap, if they are a note or the next bytes go on from it.
+
+use std::io::Read;
+
+use anyhow::{Context, Result, ensure};
+use steadyheap_record::format::{ALLOC, FREE, FROM, MAGIC, MARK, START, STEP, TO, VERSION, seal};
+
+use crate::Options;
+use crate::addresses::{Addresses, counted};
+use crate::builder::Builder;
+
+const CHUNK_BYTES: u64 = 1 << 16;
+
+#[derive(Clone, Copy)]
+struct Record {
+    address: u64,
+    size: u64,
+    kind: u8,
+    align: u64,
+    /// In steps.
+    number: u32,
+}
+
+impl Record {
+    fn bytes(word: usize) -> usize {
+        2 * word + 4
+    }
+
+    fn decode(bytes: &[u8], word: usize) -> Option<Self> {
+        let bytes = bytes.get(..Self::bytes(word))?;
+        let (tag, kind) = (bytes[2 * word], bytes[2 * word] >> 5);
+        match kind {
+            ALLOC..=TO => {}
+            START | MARK if bytes.starts_with(&MAGIC) => {}
+            _ => return None,
+        }
+        let field = |bytes: &[u8]| bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        let (address, size) = (field(&bytes[..word]), field(&bytes[word..2 * word]));
+        let number = (field(&bytes[2 * word..]) as u32).wrapping_sub(seal(address, size, tag));
+        Some(Self { address, size, kind, align: 1 << (tag % 32), number })
+    }
+
+    fn is_note(self) -> bool {
+        matches!(self.kind, START | MARK)
+    }
+
+    fn next_number(self) -> u32 {
+        self.number.wrapping_add(if self.is_note() { 0 } else { STEP })
+    }
+}
+
+/// Whether `bytes` start with `count` records in a row.
+fn is_run(bytes: &[u8], word: usize, count: usize) -> bool {
+    let mut due: Option<u32> = None;
+    (0..count).all(|index| {
+        let rest = bytes.get(index * Record::bytes(word)..).unwrap_or_default();
+        Record::decode(rest, word).is_some_and(|record| {
+            due.replace(record.next_number()).is_none_or(|due| due == record.number)
+        })
+    })
+}
+
+/// The size of a word, if `head` is the start of a recording.
+pub(crate) fn word_bytes(head: &[u8]) -> Result<Option<usize>> {
+    let note = memchr::memmem::find(head, &MAGIC).map(|at| &head[at + MAGIC.len()..]);
+    if let Some(&[version, word, ..]) = note {
+        ensure!(
+            version == VERSION,
+            "the recording is of format version {version}, and this release reads {VERSION}"
+        );
+        ensure!(matches!(word, 4 | 8), "the recording is damaged: it has words of {word} bytes");
+        return Ok(Some(word.into()));
+    }
+    // The upper bytes of a size are zero.
+    let is_binary = memchr::memmem::find(head, &[0, 0]).is_some();
+    let has_run = |&word: &usize| (0..head.len()).any(|at| is_run(&head[at..], word, 4));
+    Ok(is_binary.then(|| [4, 8].into_iter().find(has_run)).flatten())
+}
+
+#[derive(Default)]
+struct Reader {
+    calls: Addresses,
+    last: Option<Record>,
+    /// Records before the first, where that is no start.
+    missed: Option<u64>,
+    lost: u64,
+    restarts: u64,
+    other_bytes: u64,
+}
+
+impl Reader {
+    /// Takes the record at the start of `bytes`, if there is one.
+    fn take(&mut self, bytes: &[u8], word: usize) -> Result<bool> {
+        let Some(record) = Record::decode(bytes, word) else { return Ok(false) };
+        let due = self.last.map(Record::next_number);
+        if due != Some(record.number) && !record.is_note() && !is_run(bytes, word, 2) {
+            return Ok(false);
+        }
+        let since = |due: u32| u64::from(record.number.wrapping_sub(due) / STEP);
+        match (record.kind, due) {
+            (START, _) => {
+                self.lost += since(0);
+                self.restarts += u64::from(due.is_some());
+                self.calls.free_all()?;
+            }
+            (_, Some(due)) => self.lost += since(due),
+            (_, None) => self.missed = Some(since(0)),
+        }
+        // A lost free must not keep its block for ever.
+        self.calls.reallocs_are_late = self.lost == 0;
+        let from = self.last.replace(record).filter(|last| last.kind == FROM);
+        let Record { address, size, align, .. } = record;
+        match (record.kind, from.filter(|_| due == Some(record.number))) {
+            (ALLOC, _) | (TO, None) => self.calls.alloc(address, size, align)?,
+            (FREE, _) => self.calls.free(address)?,
+            (TO, Some(from)) => {
+                self.calls.realloc((from.address, Some(from.size), from.align), (address, size))?;
+            }
+            _ => {}
+        }
+        Ok(true)
+    }
+
+    fn finish(self, options: Options) -> Result<(Builder, Vec<String>)> {
+        let records = |count: u64| counted(count, "record", "records");
+        let lost = format!("the recording has lost {}", records(self.lost));
+        ensure!(
+            self.lost == 0 || options.allow_lost,
+            "{lost}, so its figures would be wrong: use a larger buffer or a faster sink, or pass \
+             --allow-lost to replay the rest"
+        );
+        let is_marked = self.last.is_some_and(|last| last.kind == MARK);
+        let own = [
+            (self.lost > 0).then(|| format!("{lost}: this is not the whole run")),
+            (self.missed.filter(|&missed| missed > 0))
+                .map(|missed| format!("the recording starts mid-run, after {}", records(missed))),
+            (!is_marked)
+                .then(|| "the recording ends without a mark: later calls may be lost".into()),
+            (self.restarts > 0).then(|| {
+                let times = counted(self.restarts, "time", "times");
+                format!("the program restarted {times}: the runs are replayed in turn")
+            }),
+            (self.other_bytes > 0).then(|| {
+                format!(
+                    "skipped {} outside the records",
+                    counted(self.other_bytes, "byte", "bytes")
+                )
+            }),
+        ];
+        let (builder, skips) = self.calls.finish();
+        Ok((builder, own.into_iter().flatten().chain(skips).collect()))
+    }
+}
+
+pub(crate) fn read(
+    mut source: impl Read,
+    word: usize,
+    options: Options,
+) -> Result<(Builder, Vec<String>)> {
+    let (mut reader, mut window, mut offset) = (Reader::default(), Vec::<u8>::new(), 0);
+    loop {
+        let is_last = source.by_ref().take(CHUNK_BYTES).read_to_end(&mut window)? == 0;
+        let (mut at, look_ahead) = (0, if is_last { 0 } else { 2 * Record::bytes(word) });
+        while at + look_ahead < window.len() {
+            if reader.take(&window[at..], word).with_context(|| format!("byte {}", offset + at))? {
+                at += Record::bytes(word);
+            } else {
+                (at, reader.other_bytes) = (at + 1, reader.other_bytes + 1);
+            }
+        }
+        if is_last {
+            return reader.finish(options);
+        }
+        window.drain(..at);
+        offset += at;
+    }
+}

@@ -1,0 +1,119 @@
+//! Our text format.
+
+use std::io::{self, Write};
+
+use anyhow::{Result, anyhow};
+use steadyheap_replay::Kind;
+
+use crate::Trace;
+use crate::builder::{Builder, DEFAULT_ALIGN, Invalid};
+use crate::input::{Lines, number, quoted};
+
+/// Starts a comment that carries a warning from the log that the trace was converted from.
+const WARNING: &str = "# warning: ";
+const MOST_WARNINGS: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Line {
+    Alloc { id: u64, size: u64, align: u64, set: Option<u64> },
+    Realloc { id: u64, size: u64 },
+    Free { id: u64 },
+}
+
+/// Writes a trace, with its slots for IDs, and its warnings last.
+pub fn write(trace: &Trace, mut out: impl Write) -> io::Result<()> {
+    for op in &trace.ops {
+        let (id, size, align) = (op.slot, op.size, 1_u64 << op.align_log2);
+        match (op.kind, op.set) {
+            (Kind::Alloc, Some(set)) => writeln!(out, "a {id} {size} {align} {set}"),
+            (Kind::Alloc, None) if align == DEFAULT_ALIGN => writeln!(out, "a {id} {size}"),
+            (Kind::Alloc, None) => writeln!(out, "a {id} {size} {align}"),
+            (Kind::Realloc, _) => writeln!(out, "r {id} {size}"),
+            (Kind::Free, _) => writeln!(out, "f {id}"),
+        }?;
+    }
+    trace.warnings.iter().try_for_each(|warning| writeln!(out, "{WARNING}{warning}"))?;
+    out.flush()
+}
+
+pub(crate) fn read(file: &str, lines: &mut Lines<'_>) -> Result<(Builder, Vec<String>)> {
+    let (mut builder, mut history) = (Builder::default(), History::new());
+    let mut warnings: Vec<String> = Vec::new();
+    while let Some((number, text)) = lines.next_line()? {
+        let at = |cause: String| anyhow!("{file}:{number}: {cause}");
+        let Some(line) = parse_line(text).map_err(at)? else {
+            let warning = text.strip_prefix(WARNING).filter(|_| warnings.len() < MOST_WARNINGS);
+            warnings.extend(warning.map(|warning| warning.replace(char::is_control, " ")));
+            continue;
+        };
+        match line {
+            Line::Alloc { id, size, align, set } => builder.alloc(id, size, align, set),
+            Line::Realloc { id, size } => builder.realloc(id, size),
+            Line::Free { id } => builder.free(id),
+        }
+        .map_err(|invalid| at(history.explain(invalid)))?;
+        if let Line::Alloc { id, .. } | Line::Free { id } = line {
+            history.0[id as usize % History::IDS] = Some((id, number));
+        }
+    }
+    Ok((builder, warnings))
+}
+
+pub(crate) fn parse_line(line: &str) -> Result<Option<Line>, String> {
+    let code = line.split_once('#').map_or(line, |(code, _)| code);
+    let mut words = code.split_whitespace();
+    let Some(verb) = words.next() else {
+        return Ok(None);
+    };
+    let mut optional = |what: &str| words.next().map(|word| number(what, word)).transpose();
+    let (line, usage) = match verb {
+        "a" | "A" => {
+            let fields =
+                (optional("ID")?, optional("size")?, optional("alignment")?, optional("set")?);
+            let (id, size, align, set) = fields;
+            let align = align.unwrap_or(DEFAULT_ALIGN);
+            (
+                id.zip(size).map(|(id, size)| Line::Alloc { id, size, align, set }),
+                "a ID SIZE [ALIGN [SET]]",
+            )
+        }
+        "r" | "R" => {
+            let fields = optional("ID")?.zip(optional("size")?);
+            (fields.map(|(id, size)| Line::Realloc { id, size }), "r ID SIZE")
+        }
+        "f" | "F" => (optional("ID")?.map(|id| Line::Free { id }), "f ID"),
+        _ => return Err(format!("unknown operation {}: expected a, r or f", quoted(verb))),
+    };
+    match (line, words.next()) {
+        (None, _) => Err(format!("a field is missing: expected `{usage}`")),
+        (_, Some(extra)) => Err(format!("unexpected {}: expected `{usage}`", quoted(extra))),
+        (line, None) => Ok(line),
+    }
+}
+
+/// The line that last allocated or freed an ID. IDs share the entries, so it may not know.
+struct History(Vec<Option<(u64, usize)>>);
+
+impl History {
+    const IDS: usize = 65_521;
+
+    fn new() -> Self {
+        Self(vec![None; Self::IDS])
+    }
+
+    fn explain(&self, invalid: Invalid) -> String {
+        let (Invalid::StillLive(id) | Invalid::NotLive(id)) = invalid else {
+            return invalid.to_string();
+        };
+        match (invalid, self.0[id as usize % Self::IDS]) {
+            (_, Some((other, _))) if other != id => invalid.to_string(),
+            (Invalid::StillLive(_), Some((_, line))) => {
+                format!("{invalid}: line {line} allocated it")
+            }
+            (_, Some((_, line))) => {
+                format!("double free or use after free of ID {id}: line {line} freed it")
+            }
+            (_, None) => format!("unknown ID {id}: no earlier line allocates it"),
+        }
+    }
+}

@@ -27,7 +27,7 @@ pub fn colour(index: usize) -> RGBColor {
 pub struct Dot {
     pub name: &'static str,
     pub colour: RGBColor,
-    /// The worst cost, and RAM over peak live bytes.
+    /// The worst cost, and the fragmentation in percent.
     pub at: Point,
     pub is_bound: bool,
 }
@@ -106,8 +106,8 @@ pub fn overview(dots: &[Dot], across: &str) -> Result<String> {
     const SIZE: (u32, u32) = (1040, 400);
     let (low, high) = extent(dots.iter().map(|dot| dot.at));
     svg(SIZE, |area| {
-        let x = (logarithmic!(low.0 / 1.5, high.0 * 2.5), across);
-        let y = (1.0..high.1 + (high.1 - 1.0) / 8.0 + 0.01, "RAM / peak live bytes");
+        let x = (logarithmic!(low.0 / 1.5, high.0 * 2.0), across);
+        let y = (logarithmic!(low.1 / 1.5, high.1 * 1.5), "% of RAM beyond the peak live bytes");
         let mut chart = axes(area, x, y)?;
         let mut placed: Vec<(i32, i32)> = Vec::new();
         for dot in dots {
@@ -122,7 +122,9 @@ pub fn overview(dots: &[Dot], across: &str) -> Result<String> {
             let rise = (0..).find(is_clear).unwrap_or(0);
             placed.push((x, y - rise));
             let name = Text::new(dot.name, (10, -6 - rise), FONT.into_font().color(&dot.colour));
-            chart.draw_series([EmptyElement::at(dot.at) + Circle::new((0, 0), 5, style) + name])?;
+            let leader = PathElement::new([(0, 0), (9, -rise)], dot.colour);
+            let mark = EmptyElement::at(dot.at) + leader + Circle::new((0, 0), 5, style);
+            chart.draw_series([mark + name])?;
         }
         Ok(())
     })

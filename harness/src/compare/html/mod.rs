@@ -69,7 +69,12 @@ fn overview(comparison: &Comparison<'_>, order: &[Row<'_>], unit: &str) -> Resul
         let name = row.subject.name;
         let summary = comparison.summaries.iter().find(|summary| summary.subject.name == name)?;
         let (cost, is_bound) = worst(&summary.calls, unit);
-        Some(Dot { name, colour: colour(index), at: (cost, summary.ratio), is_bound })
+        Some(Dot {
+            name,
+            colour: colour(index),
+            at: (cost, (100.0 * summary.ratio - 100.0).max(0.01)),
+            is_bound,
+        })
     });
     let dots: Vec<Dot> = dots.collect();
     Ok(html! {

@@ -33,6 +33,7 @@ impl Shape for Pairs {
     const CELL: u32 = MIN_BLOCK;
     const LINKS: isize = 0;
     const NATURAL: bool = true;
+    type Guard = steadyheap_common::Plain;
 }
 
 /// The `ORDERS` that a [`Buddy`] needs for regions of up to `bytes` bytes.
@@ -85,7 +86,7 @@ impl<const ORDERS: usize, const REGIONS: usize> Buddy<ORDERS, REGIONS> {
         let (mut half, mut class) = (whole, Self::class(whole));
         while half > size {
             (half, class) = (half / 2, class + 1);
-            marks.flip(start + half);
+            marks.toggle(start + half);
             lists.replace_head(class, Node(start + half));
             self.memory.link(Node(start + half), class, Node::NONE, 0);
         }
@@ -128,7 +129,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         // The largest aligned block each time: at most two of each order.
         while len > 0 {
             let size = 1 << start.trailing_zeros().min(len.ilog2());
-            marks.flip(start | size);
+            marks.toggle(start | size);
             self.memory.push(&mut self.lists.open(), Self::class(size), Node(start), 0);
             (start, len) = (start.wrapping_add(size), len - size);
         }
@@ -145,8 +146,8 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         let Node(start) = self.lists.head(Self::class(whole));
         self.memory.pop(&mut self.lists.open(), Self::class(whole), Node(start), 0);
         let marks = self.memory.marks(start);
-        self.memory.free -= size;
-        marks.flip(start | whole);
+        self.memory.sub_free(size);
+        marks.toggle(start | whole);
         self.split(&marks, start, whole, size);
         Some(self.memory.pointer(start))
     }
@@ -156,7 +157,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         let (mut start, mut size) = (self.memory.address(block), Self::size_of(layout));
         let marks = self.memory.marks(start);
         let mut lists = self.lists.open();
-        self.memory.free += size;
+        self.memory.add_free(size);
         while marks.flip(start | size) {
             self.memory.unlink(&mut lists, None, Node(start ^ size), 0);
             (start, size) = (start & !size, 2 * size);
@@ -187,11 +188,11 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
                 return None;
             }
             for size in powers(old, new) {
-                marks.flip(start + size);
+                marks.toggle(start + size);
                 self.memory.unlink(&mut self.lists.open(), None, Node(start + size), 0);
             }
         }
-        self.memory.free = self.memory.free + old - new;
+        self.memory.add_free(old.wrapping_sub(new));
         Some(self.memory.pointer(start))
     }
 
@@ -202,7 +203,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
 
     #[inline(always)]
     fn free(&self) -> usize {
-        self.memory.free as usize
+        self.memory.free() as usize
     }
 
     fn largest_request(&self) -> usize {

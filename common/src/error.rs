@@ -79,6 +79,8 @@ region_errors! {
     TooManyRegions => "the heap has no room for another region: raise REGIONS",
     /// The heap keeps its tables in the reserved cache sets, and its own bytes lie outside them.
     HeapMisplaced => "the heap itself lies outside the reserved sets: align it to a way",
+    /// The heap is [hardened](crate::Hardened), and the region does not end below 0x4000_0000.
+    TooHigh => "a hardened heap's region must end below address 0x40000000",
 }
 
 impl Error for RegionError {}

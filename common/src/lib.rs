@@ -13,7 +13,9 @@
 mod api2;
 mod array;
 mod cache;
+mod checked;
 mod error;
+mod guard;
 mod hook;
 #[doc(hidden)]
 pub mod internal;
@@ -27,7 +29,9 @@ mod stats;
 
 pub use array::LockedArrayHeap;
 pub use cache::{Cache, Geometry, M7Cache4K, M7Cache8K, M7Cache16K, M7Cache32K, M7Cache64K};
+pub use checked::{Checked, Misuse, MisuseKind, OnMisuse};
 pub use error::{AllocError, Corruption, RegionError, RejectedMemory};
+pub use guard::{Guard, Hardened, OnFault, Plain, Scrub};
 pub use hook::{Hook, NoHook};
 #[cfg(all(feature = "spin", target_has_atomic = "8"))]
 pub use lock::Spin;

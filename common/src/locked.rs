@@ -226,7 +226,9 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     ) -> Option<NonNull<u8>> {
         self.with(|state| {
             let block = call(&mut state.raw)?;
-            state.counters.note_used(state.raw.used());
+            if C::ENABLED {
+                state.counters.note_used(state.raw.used());
+            }
             Some(block)
         })
     }

@@ -12,7 +12,7 @@ mod tested;
 use steadyheap_cama::{Cache, Inline, spans_for};
 
 pub use bench::Arena;
-pub use tested::{Locked, Tested};
+pub use tested::{Locked, NoFault, Tested};
 
 /// The configurations of one heap that the cases need.
 pub trait Family {

@@ -65,6 +65,32 @@ impl Step {
     }
 }
 
+/// What the model is about to ask of the heap.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "the names say it")]
+pub enum Event {
+    Region {
+        offset: usize,
+        len: usize,
+    },
+    /// `choice` is that of [`Tested::place`].
+    Alloc {
+        slot: usize,
+        size: usize,
+        align: usize,
+        choice: Option<u32>,
+    },
+    Resize {
+        slot: usize,
+        size: usize,
+    },
+    Free {
+        slot: usize,
+    },
+    /// The last request has failed, as it may.
+    Refused,
+}
+
 /// Runs `count` random steps, and returns a hash of where the blocks went.
 pub fn run_seeded<A: Tested>(arena: &mut Arena<'_>, seed: u64, count: usize) -> u32 {
     let mut rng = Rng::with_seed(seed);
@@ -79,7 +105,18 @@ pub fn run<A: Tested>(
     first: (u8, u16),
     steps: impl Iterator<Item = Step>,
 ) -> u32 {
+    run_observed::<A>(arena, first, steps, &mut |_| ())
+}
+
+/// Like [`run`], and tells `observer` of each call.
+pub fn run_observed<A: Tested>(
+    arena: &mut Arena<'_>,
+    first: (u8, u16),
+    steps: impl Iterator<Item = Step>,
+    observer: &mut dyn FnMut(Event),
+) -> u32 {
     let mut model = Model::<A> {
+        observer,
         heap: arena.empty(),
         regions: [const { 0..0 }; 3],
         capacity: 0,
@@ -88,6 +125,7 @@ pub fn run<A: Tested>(
     };
     for step in [Step::AddRegion { skip: first.0, size: first.1 }].into_iter().chain(steps) {
         model.step(step);
+        A::between_steps(&model.heap);
         model.check();
     }
     model.finish()
@@ -95,6 +133,7 @@ pub fn run<A: Tested>(
 
 struct Model<'a, A> {
     heap: Bench<'a, A>,
+    observer: &'a mut dyn FnMut(Event),
     /// Offsets into the arena, rising; empty ones last.
     regions: [Range<usize>; 3],
     capacity: usize,
@@ -110,8 +149,9 @@ impl<A: Tested> Model<'_, A> {
                 let (slot, size, align) =
                     (usize::from(slot) % SLOTS, usize::from(size), 1 << (align_log2 % 13));
                 if let Some(block) = self.live[slot].take() {
-                    return self.heap.give_back(block);
+                    return self.free(slot, block);
                 }
+                (self.observer)(Event::Alloc { slot, size, align, choice: None });
                 match self.heap.try_take(size, align) {
                     Some(block) => {
                         assert!(
@@ -126,20 +166,30 @@ impl<A: Tested> Model<'_, A> {
             Step::TogglePlaced { slot, size, align_log2, choice } => {
                 let (slot, align) = (usize::from(slot) % SLOTS, 1 << (align_log2 % 13));
                 if let Some(block) = self.live[slot].take() {
-                    return self.heap.give_back(block);
+                    return self.free(slot, block);
                 }
+                (self.observer)(Event::Alloc {
+                    slot,
+                    size: size.into(),
+                    align,
+                    choice: Some(choice),
+                });
                 let layout = Layout::from_size_align(size.into(), align).unwrap();
                 match A::place(&self.heap, layout, choice) {
                     Ok(start) => self.keep(slot, self.heap.admit(start, layout)),
                     Err(AllocError::Exhausted) => {
                         self.assert_refusal_was_due(size.into(), align, before)
                     }
-                    Err(_) => assert_eq!(self.heap.stats(), before),
+                    Err(_) => {
+                        assert_eq!(self.heap.stats(), before);
+                        (self.observer)(Event::Refused);
+                    }
                 }
             }
             Step::Resize { slot, size } => {
                 let (slot, size) = (usize::from(slot) % SLOTS, usize::from(size));
                 let Some(mut block) = self.live[slot].take() else { return };
+                (self.observer)(Event::Resize { slot, size });
                 if !self.heap.resize(&mut block, size) {
                     assert!(size > block.layout.size(), "shrinking failed");
                     self.assert_refusal_was_due(size, block.layout.align(), before);
@@ -147,9 +197,11 @@ impl<A: Tested> Model<'_, A> {
                 self.keep(slot, block);
             }
             Step::TakeLargest if before.largest_request > 0 => {
-                let block = self.heap.take(before.largest_request);
+                let size = before.largest_request;
+                (self.observer)(Event::Alloc { slot: SLOTS, size, align: 4, choice: None });
+                let block = self.heap.take(size);
                 self.assert_apart(&block);
-                self.heap.give_back(block);
+                self.free(SLOTS, block);
             }
             Step::TakeLargest => assert!(self.heap.try_take(1, 1).is_none()),
             Step::CatchUp => A::catch_up(&self.heap),
@@ -164,6 +216,7 @@ impl<A: Tested> Model<'_, A> {
             .min(ARENA_BYTES * A::SCALE);
         let part =
             start..(start + (size * A::SCALE).min(A::MAX_REGION)).min(ARENA_BYTES * A::SCALE);
+        (self.observer)(Event::Region { offset: part.start, len: part.len() });
         match self.heap.add(part.clone()) {
             Ok(()) => {
                 let added = self.heap.used() + self.heap.free() - self.capacity;
@@ -174,6 +227,11 @@ impl<A: Tested> Model<'_, A> {
             Err(RegionError::TooSmall) => assert!(part.len() < A::MIN_REGION),
             Err(cause) => assert!(cause == RegionError::TooManyRegions && index > 0, "{cause}"),
         }
+    }
+
+    fn free(&mut self, slot: usize, block: Block) {
+        (self.observer)(Event::Free { slot });
+        self.heap.give_back(block);
     }
 
     fn keep(&mut self, slot: usize, block: Block) {
@@ -202,13 +260,19 @@ impl<A: Tested> Model<'_, A> {
     }
 
     /// A request may fail only if, with room to align it, it is above the largest request.
-    fn assert_refusal_was_due(&self, size: usize, align: usize, before: steadyheap_common::Stats) {
+    fn assert_refusal_was_due(
+        &mut self,
+        size: usize,
+        align: usize,
+        before: steadyheap_common::Stats,
+    ) {
         let padded = if align <= 4 { size.max(1) } else { size.max(8) + align };
         assert!(
             padded + A::LEEWAY > before.largest_request,
             "{size} bytes at {align} were refused: {before:?}"
         );
         assert_eq!(self.heap.stats(), before);
+        (self.observer)(Event::Refused);
     }
 
     fn check(&mut self) {
@@ -223,7 +287,7 @@ impl<A: Tested> Model<'_, A> {
     fn finish(mut self) -> u32 {
         for slot in 0..SLOTS {
             if let Some(block) = self.live[slot].take() {
-                self.heap.give_back(block);
+                self.free(slot, block);
                 self.check();
             }
         }

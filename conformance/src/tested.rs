@@ -5,7 +5,8 @@ use core::ptr::NonNull;
 
 use steadyheap_cama::{Cama, Tables};
 use steadyheap_common::{
-    AllocError, Counters, CriticalSection, Geometry, LockedHeap, Placement, PlacingHeap, RawHeap,
+    AllocError, Corruption, Counters, CriticalSection, Geometry, Hardened, LockedHeap, OnFault,
+    Placement, PlacingHeap, RawHeap,
 };
 use steadyheap_prada::Prada;
 
@@ -31,12 +32,38 @@ pub trait Tested: RawHeap + 'static {
     /// Does all the work that the heap has put off.
     fn catch_up(_heap: &Locked<Self>) {}
 
+    /// What it may do in idle time, without a change to its statistics.
+    fn between_steps(_heap: &Locked<Self>) {}
+
     /// Allocates with a placement that `choice` selects, and checks that the block meets it. A
     /// heap that takes no placement allocates anywhere.
     fn place(heap: &Locked<Self>, layout: Layout, _choice: u32) -> Result<NonNull<u8>, AllocError> {
         heap.allocate(layout)
     }
 }
+
+/// A hardened heap's handler, for where no bit flips.
+pub struct NoFault;
+
+// SAFETY: the cases call no `GlobalAlloc`, and a panic ends the case.
+unsafe impl OnFault for NoFault {
+    fn on_fault(fault: Corruption) -> ! {
+        panic!("{fault}")
+    }
+}
+
+macro_rules! hardened {
+    ($($heap:ident)::*) => {
+        impl<const N: usize, const R: usize> Tested for $($heap)::*<N, R, Hardened<NoFault>> {
+            fn between_steps(heap: &Locked<Self>) {
+                heap.scrub();
+            }
+        }
+    };
+}
+
+hardened!(steadyheap_tlsf::Tlsf);
+hardened!(steadyheap_halffit::HalfFit);
 
 impl<const L: usize, const R: usize> Tested for steadyheap_tlsf::Tlsf<L, R> {}
 impl<const O: usize, const R: usize> Tested for steadyheap_halffit::HalfFit<O, R> {}

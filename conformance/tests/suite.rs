@@ -83,3 +83,11 @@ fn prada_agrees_with_the_model_at_every_depth_and_in_odd_geometries() {
     quickcheck_model::<Prada<M7Cache64K, 32, 2048>>();
     quickcheck_model::<Prada<Cache<32, 128, 0>, 4, 128, 2>>();
 }
+
+#[test]
+fn the_hardened_heaps_agree_with_the_model_while_they_are_scrubbed() {
+    type Guard = steadyheap_common::Hardened<steadyheap_conformance::NoFault>;
+    quickcheck_model::<steadyheap_tlsf::Tlsf<26, 1, Guard>>();
+    quickcheck_model::<steadyheap_tlsf::Tlsf<7, 3, Guard>>();
+    quickcheck_model::<steadyheap_halffit::HalfFit<25, 3, Guard>>();
+}

@@ -12,13 +12,14 @@
 
 use core::alloc::Layout;
 use core::hint::cold_path;
+use core::marker::PhantomData;
 use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
-    Addr, Census, Heads, HeadsMut, Node, Powers, Shape, Span, Store, doublings_for, power_above,
-    round_up,
+    Addr, Census, Heads, HeadsMut, Node, Powers, Shape, Span, Store, doublings_for, largest_region,
+    power_above, round_up,
 };
-use steadyheap_common::{Corruption, RawHeap, RegionError};
+use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, RegionError, Scrub};
 
 /// The smallest block, and the alignment of all.
 pub(crate) const MIN_BLOCK: u32 = 16;
@@ -26,13 +27,14 @@ pub(crate) const MIN_BLOCK: u32 = 16;
 const MAX_ORDERS: usize = 27;
 
 /// A node is the end of its block.
-pub(crate) struct Halves;
+pub(crate) struct Halves<G = Plain>(PhantomData<G>);
 
-impl Shape for Halves {
+impl<G: Guard> Shape for Halves<G> {
     const GRANULE: u32 = MIN_BLOCK;
     const CELL: u32 = MIN_BLOCK;
     const LINKS: isize = -2;
     const NATURAL: bool = false;
+    type Guard = G;
 }
 
 /// The `ORDERS` that a [`HalfFit`] needs for regions of up to `bytes` bytes.
@@ -54,13 +56,14 @@ pub(crate) const fn padding(align: usize) -> usize {
 /// - `ORDERS`, from 2 to 27, limits a region to `16 << ORDERS` bytes, and costs 4 bytes an order.
 ///   [`orders_for`] computes it. It has no effect on placement.
 /// - `REGIONS` is the most regions that the heap can have.
+/// - `G` may be [`Hardened`], which also limits a region to 512 MiB.
 #[repr(C)]
-pub struct HalfFit<const ORDERS: usize = 27, const REGIONS: usize = 1> {
-    lists: Powers<MIN_BLOCK, ORDERS>,
-    memory: Store<Halves, REGIONS>,
+pub struct HalfFit<const ORDERS: usize = 27, const REGIONS: usize = 1, G: Guard = Plain> {
+    lists: Powers<MIN_BLOCK, ORDERS, G>,
+    memory: Store<Halves<G>, REGIONS>,
 }
 
-impl<const ORDERS: usize, const REGIONS: usize> HalfFit<ORDERS, REGIONS> {
+impl<const ORDERS: usize, const REGIONS: usize, G: Guard> HalfFit<ORDERS, REGIONS, G> {
     /// A heap without memory.
     pub const fn new() -> Self {
         Self::EMPTY
@@ -94,7 +97,7 @@ impl<const ORDERS: usize, const REGIONS: usize> HalfFit<ORDERS, REGIONS> {
     /// Makes `start..end` a free block. Its marks are the caller's job.
     #[inline(always)]
     fn file(
-        memory: &mut Store<Halves, REGIONS>,
+        memory: &mut Store<Halves<G>, REGIONS>,
         lists: &mut impl HeadsMut,
         start: Addr,
         end: Addr,
@@ -105,11 +108,11 @@ impl<const ORDERS: usize, const REGIONS: usize> HalfFit<ORDERS, REGIONS> {
 
     #[inline(always)]
     fn class(size: u32) -> u32 {
-        Powers::<MIN_BLOCK, ORDERS>::class(size)
+        Powers::<MIN_BLOCK, ORDERS, G>::class(size)
     }
 }
 
-impl<const ORDERS: usize, const REGIONS: usize> Default for HalfFit<ORDERS, REGIONS> {
+impl<const ORDERS: usize, const REGIONS: usize, G: Guard> Default for HalfFit<ORDERS, REGIONS, G> {
     fn default() -> Self {
         Self::new()
     }
@@ -118,11 +121,13 @@ impl<const ORDERS: usize, const REGIONS: usize> Default for HalfFit<ORDERS, REGI
 // SAFETY: a block is cut only from a free block, and is in no list until it is freed. The heap
 // touches only free blocks, marks and trailers, holds no pointer to itself, and fails before it
 // writes.
-unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDERS, REGIONS> {
+unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
+    for HalfFit<ORDERS, REGIONS, G>
+{
     // SAFETY: as above; and every block is smaller than its region, so it has a class.
     const EMPTY: Self = unsafe { Self { lists: Powers::new(), memory: Store::new() } };
-    const MIN_REGION: usize = Store::<Halves, REGIONS>::MIN_REGION;
-    const MAX_REGION: usize = Powers::<MIN_BLOCK, ORDERS>::LIMIT;
+    const MIN_REGION: usize = Store::<Halves<G>, REGIONS>::MIN_REGION;
+    const MAX_REGION: usize = largest_region::<G>(Powers::<MIN_BLOCK, ORDERS, G>::LIMIT);
 
     fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         self.memory.accepts(region, Self::MAX_REGION)
@@ -130,21 +135,22 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDER
 
     unsafe fn format(region: NonNull<[u8]>) {
         // SAFETY: the region was accepted, and is valid for writes.
-        unsafe { Store::<Halves, REGIONS>::format(region) }
+        unsafe { Store::<Halves<G>, REGIONS>::format(region) }
     }
 
     unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         // SAFETY: the region is formatted, and the caller gives it up.
         let Span { start, len } = unsafe { self.memory.adopt(region, Self::MAX_REGION) }?;
         let marks = self.memory.marks(start);
-        marks.flip(start);
-        marks.flip(start + len);
+        marks.toggle(start);
+        marks.toggle(start + len);
         Self::file(&mut self.memory, &mut self.lists.open(), start, start + len);
         Ok(())
     }
 
     #[inline]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        self.memory.verify();
         // A layout's size and alignment add up to `isize::MAX + 1` at most.
         let padded = layout.size() + padding(layout.align());
         if usize::BITS > 32 && padded > 1 << 31 {
@@ -169,20 +175,21 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDER
             Self::file(&mut self.memory, &mut lists, start + size, head.0);
         }
         let marks = self.memory.marks(start);
-        self.memory.free -= size;
-        marks.flip(start);
-        marks.flip(start + size);
+        self.memory.sub_free(size);
+        marks.toggle(start);
+        marks.toggle(start + size);
 
         Some(self.memory.pointer(bytes))
     }
 
     #[inline]
     unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
+        self.memory.verify();
         let (mut start, size) = self.locate(self.memory.address(block), layout);
         let mut end = start + size;
         let marks = self.memory.marks(start);
         let mut lists = self.lists.open();
-        self.memory.free += size;
+        self.memory.add_free(size);
         if marks.flip(start) {
             let before = Node(start);
             start -= self.memory.size(before);
@@ -202,6 +209,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDER
         layout: Layout,
         new_size: usize,
     ) -> Option<NonNull<u8>> {
+        self.memory.verify();
         let new = Self::block_size(new_size, layout.align())?;
         let bytes = self.memory.address(block);
         let (start, old) = self.locate(bytes, layout);
@@ -220,11 +228,11 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDER
             if marks.flip(end) {
                 self.memory.unlink(&mut lists, None, Node(limit), 0);
             }
-            marks.flip(start + new);
+            marks.toggle(start + new);
             if start + new != limit {
                 Self::file(&mut self.memory, &mut lists, start + new, limit);
             }
-            self.memory.free = self.memory.free + old - new;
+            self.memory.add_free(old.wrapping_sub(new));
         }
         if layout.align() > MIN_BLOCK as usize {
             self.memory.write(Self::trailer(bytes, new, layout.align()), 0, start);
@@ -239,7 +247,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDER
 
     #[inline(always)]
     fn free(&self) -> usize {
-        self.memory.free as usize
+        self.memory.free() as usize
     }
 
     fn largest_request(&self) -> usize {
@@ -252,5 +260,13 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for HalfFit<ORDER
         };
         let census = self.memory.census(&self.lists, |_| 0, check)?;
         Census::verdict(census.marks == 2 * census.blocks && census.unlisted_bytes == 0)
+    }
+}
+
+impl<const ORDERS: usize, const REGIONS: usize, H: OnFault> Scrub
+    for HalfFit<ORDERS, REGIONS, Hardened<H>>
+{
+    fn scrub(&mut self) -> bool {
+        self.memory.scrub(&self.lists, |_| 0)
     }
 }

@@ -22,12 +22,16 @@ mod sizing;
 
 pub use heap::{HalfFit, orders_for};
 pub use sizing::{checked_heap_size, heap_size};
+pub use steadyheap_common::{Guard, Hardened, OnFault, Plain, Scrub};
 steadyheap_common::export_shared!();
 
 /// The heap, for `#[global_allocator]`. Its methods are those of [`LockedHeap`], and its
 /// parameters the [`Lock`], the tuned algorithm, [`Counters`] and a [`Hook`].
 pub type Heap<L = CriticalSection, A = HalfFit, C = NoCounters, H = NoHook> =
     LockedHeap<A, L, C, H>;
+
+/// A [`Heap`] whose own data carries check bits. A flipped bit goes to `F`.
+pub type HardenedHeap<F, L = CriticalSection> = Heap<L, HalfFit<25, 1, Hardened<F>>>;
 
 /// A [`Heap`] that owns `N` bytes. Its methods are those of [`LockedArrayHeap`].
 pub type ArrayHeap<const N: usize, L = CriticalSection, A = HalfFit, C = NoCounters, H = NoHook> =

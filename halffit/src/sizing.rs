@@ -11,7 +11,7 @@ use crate::heap::{Halves, MIN_BLOCK, padding};
 /// - each is of `smallest` to `largest` bytes, at an alignment of at most `align`;
 /// - it is the heap's only region.
 ///
-/// The heap's own overheads in the region are included.
+/// The heap's own overheads in the region are included. For a hardened heap, add a 128th.
 ///
 /// ```
 /// const SIZE: usize = steadyheap_halffit::heap_size(4096, 64, 64, 4);

@@ -29,8 +29,8 @@ fn no_bound_is_above_its_published_figure() {
     for (cpu, target) in CORES {
         let elf = firmware(Program::Guest, target);
         for subject in SUBJECTS.iter().filter(|subject| subject.ours) {
-            // A variant's plain calls are those of its heap, unless its tables are elsewhere.
-            let plain = !subject.on_request || subject.guarantee.is_some_and(|it| !it.tables);
+            // A variant's plain calls are those of its heap, unless it is hardened or has its tables elsewhere.
+            let plain = !subject.on_request || subject.guarantee.is_none_or(|it| !it.tables);
             let calls = [("alloc", plain), ("place", subject.placing.is_some()), ("free", plain)];
             for (call, _) in calls.into_iter().filter(|call| call.1) {
                 let function = format!("{}_{call}", subject.symbol);
@@ -62,7 +62,7 @@ fn no_call_exceeds_its_bound_and_ours_come_within_15_percent() {
     for (cpu, _) in CORES {
         let ours: Vec<&str> = SUBJECTS
             .iter()
-            .filter(|subject| subject.ours && subject.placing.is_none())
+            .filter(|subject| subject.ours && subject.placing.is_none() && !subject.on_request)
             .map(|subject| subject.name)
             .collect();
         let report = json(

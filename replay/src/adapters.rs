@@ -6,7 +6,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::cell::UnsafeCell;
 use core::ptr::{self, NonNull};
 
-use steadyheap_tlsf::{LockedHeap, RawHeap, Stats};
+use steadyheap_tlsf::{Corruption, LockedHeap, OnFault, RawHeap, Stats};
 
 use crate::placing::{Exact, Near, Reference, Stray, Strips};
 use crate::subject::{Adapter, Guarantee, Subject, subject};
@@ -20,6 +20,19 @@ type Prada0 = LockedHeap<steadyheap_prada::Prada<steadyheap_prada::Cache, 0>>;
 /// Another way to run one of our heaps.
 const fn variant(guarantee: Guarantee, subject: Subject) -> Subject {
     Subject { on_request: true, guarantee: Some(guarantee), ..subject }
+}
+
+const fn on_request(subject: Subject) -> Subject {
+    Subject { on_request: true, ..subject }
+}
+
+struct Stop;
+
+// SAFETY: a subject's entry points have the C ABI, so the panic ends the program.
+unsafe impl OnFault for Stop {
+    fn on_fault(fault: Corruption) -> ! {
+        panic!("{fault}")
+    }
 }
 
 const fn reference(subject: Subject) -> Subject {
@@ -45,6 +58,12 @@ pub static SUBJECTS: &[Subject] = &[
         ..subject!("prada", "prada", ours: true, steadyheap_prada::Heap, near: false)
     },
     variant(PRADA, subject!("prada0", "prada0", ours: true, Prada0, near: false)),
+    on_request(
+        subject!("tlsf-hardened", "tlsf_hardened", ours: true, steadyheap_tlsf::HardenedHeap<Stop>),
+    ),
+    on_request(
+        subject!("halffit-hardened", "halffit_hardened", ours: true, steadyheap_halffit::HardenedHeap<Stop>),
+    ),
     subject!("rlsf", "rlsf", ours: false, Guarded<Rlsf>),
     subject!("embedded-alloc", "embedded_alloc", ours: false, embedded_alloc::TlsfHeap),
     subject!("talc", "talc", ours: false, Guarded<Talc>),

@@ -52,6 +52,7 @@ unsafe extern "C" fn realloc(block: *mut u8, size: usize, align: usize, new: usi
 }
 
 static BUMP: Subject = Subject {
+    stats: || None,
     name: "bump",
     ours: false,
     on_request: false,

@@ -45,6 +45,9 @@ mod error;
 #[cfg(unix)]
 mod host;
 mod ledger;
+#[cfg(all(unix, any(test, feature = "__model")))]
+#[doc(hidden)]
+pub mod model;
 mod pool;
 mod source;
 #[cfg(test)]

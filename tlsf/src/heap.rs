@@ -4,8 +4,8 @@ use core::alloc::Layout;
 use core::hint::{assert_unchecked, cold_path};
 use core::ptr::NonNull;
 
-use steadyheap_common::internal::{Addr, Census, Heads, Marks, Node, Span};
-use steadyheap_common::{Corruption, RawHeap, RegionError};
+use steadyheap_common::internal::{Addr, Census, Heads, Marks, Node, Span, largest_region};
+use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, RegionError, Scrub};
 
 use crate::class::{Class, GRANULE, MAX_LEVELS, MIN_BLOCK, block_size};
 use crate::lists::Lists;
@@ -17,6 +17,7 @@ use crate::memory::{Edge, Memory, PAIR, SIZED, Tagged, flip_if_shared, make_loos
 /// - `LEVELS`, from 2 to 28, limits a region to `8 << LEVELS` bytes, and costs 16 bytes a level.
 ///   [`levels_for`](crate::levels_for) computes it. It has no effect on placement.
 /// - `REGIONS` is the most regions that the heap can have.
+/// - `G` may be [`Hardened`], which also limits a region to 512 MiB.
 ///
 /// ```
 /// use core::{alloc::Layout, mem::MaybeUninit};
@@ -28,11 +29,16 @@ use crate::memory::{Edge, Memory, PAIR, SIZED, Tagged, flip_if_shared, make_loos
 /// assert_eq!(heap.used(), 12);
 /// ```
 #[repr(C)]
-pub struct Tlsf<const LEVELS: usize = 28, const REGIONS: usize = 1> {
+pub struct Tlsf<const LEVELS: usize = 28, const REGIONS: usize = 1, G: Guard = Plain> {
     /// Every free block that is not loose is in the list of its class.
-    lists: Lists<LEVELS>,
+    lists: Lists<LEVELS, G>,
     /// No two free blocks touch.
-    memory: Memory<REGIONS>,
+    memory: Memory<G, REGIONS>,
+}
+
+/// That of a class's links.
+fn tag(class: u32) -> u32 {
+    if class == Class::FIRST.0 { PAIR } else { SIZED }
 }
 
 /// A listed block of 12 bytes or more, and the gap that a request would leave at its front.
@@ -42,7 +48,7 @@ struct Candidate {
     gap: u32,
 }
 
-impl<const LEVELS: usize, const REGIONS: usize> Tlsf<LEVELS, REGIONS> {
+impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, G> {
     /// No block is larger, so this and every smaller size has a class.
     const MAX_BLOCK: u32 = (MIN_BLOCK << LEVELS) - GRANULE;
 
@@ -111,9 +117,9 @@ impl<const LEVELS: usize, const REGIONS: usize> Tlsf<LEVELS, REGIONS> {
     #[inline(always)]
     fn claim(&mut self, start: Addr, size: u32) {
         let marks = self.memory.marks(start);
-        self.memory.free -= size;
-        marks.flip(start);
-        marks.flip(start + size);
+        self.memory.sub_free(size);
+        marks.toggle(start);
+        marks.toggle(start + size);
     }
 
     /// Makes `start..end`, which may be empty, a free block. Its marks are the caller's job.
@@ -134,7 +140,7 @@ impl<const LEVELS: usize, const REGIONS: usize> Tlsf<LEVELS, REGIONS> {
 
     /// Dissolves the free block that ends at `end`, and returns its start.
     #[inline(always)]
-    fn absorb_before(&mut self, end: Addr, marks: &Marks<Tagged>) -> Addr {
+    fn absorb_before(&mut self, end: Addr, marks: &Marks<Tagged<G>>) -> Addr {
         let node = Node(end);
         let last = Edge::last(&self.memory, end);
         if last.is_sized() {
@@ -152,7 +158,7 @@ impl<const LEVELS: usize, const REGIONS: usize> Tlsf<LEVELS, REGIONS> {
 
     /// Dissolves the free block that starts at `start`, and returns its end.
     #[inline(always)]
-    fn absorb_after(&mut self, start: Addr, marks: &Marks<Tagged>) -> Addr {
+    fn absorb_after(&mut self, start: Addr, marks: &Marks<Tagged<G>>) -> Addr {
         let first = Edge::first(&self.memory, start);
         if first.is_sized() {
             let end = start + self.memory.read(start, 0);
@@ -182,7 +188,7 @@ impl<const LEVELS: usize, const REGIONS: usize> Tlsf<LEVELS, REGIONS> {
     }
 }
 
-impl<const LEVELS: usize, const REGIONS: usize> Default for Tlsf<LEVELS, REGIONS> {
+impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Default for Tlsf<LEVELS, REGIONS, G> {
     fn default() -> Self {
         Self::new()
     }
@@ -190,14 +196,16 @@ impl<const LEVELS: usize, const REGIONS: usize> Default for Tlsf<LEVELS, REGIONS
 
 // SAFETY: a block is cut only from a free block, and is in no list until it is freed. The heap
 // touches only free blocks and marks, holds no pointer to itself, and fails before it writes.
-unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, REGIONS> {
+unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
+    for Tlsf<LEVELS, REGIONS, G>
+{
     const EMPTY: Self = {
         assert!(2 <= LEVELS && LEVELS <= MAX_LEVELS, "LEVELS must be from 2 to 28");
         // SAFETY: the methods of this file touch only free blocks, and marks at their ends.
         Self { lists: Lists::EMPTY, memory: unsafe { Memory::new() } }
     };
-    const MIN_REGION: usize = Memory::<REGIONS>::MIN_REGION;
-    const MAX_REGION: usize = (MIN_BLOCK as usize) << LEVELS;
+    const MIN_REGION: usize = Memory::<G, REGIONS>::MIN_REGION;
+    const MAX_REGION: usize = largest_region::<G>((MIN_BLOCK as usize) << LEVELS);
 
     fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         self.memory.accepts(region, Self::MAX_REGION)
@@ -205,21 +213,22 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
 
     unsafe fn format(region: NonNull<[u8]>) {
         // SAFETY: the region was accepted, and is valid for writes.
-        unsafe { Memory::<REGIONS>::format(region) }
+        unsafe { Memory::<G, REGIONS>::format(region) }
     }
 
     unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         // SAFETY: the region is formatted, and the caller gives it up.
         let Span { start, len } = unsafe { self.memory.adopt(region, Self::MAX_REGION) }?;
         let marks = self.memory.marks(start);
-        marks.flip(start);
-        marks.flip(start + len);
+        marks.toggle(start);
+        marks.toggle(start + len);
         self.file(start, start + len);
         Ok(())
     }
 
     #[inline]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        self.memory.verify();
         let mask = layout.align() - 1;
         let size = block_size(layout.size());
         // A gap is at most `align - 4` bytes, and a block of a higher class is at least 4 larger.
@@ -237,11 +246,12 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
 
     #[inline]
     unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
+        self.memory.verify();
         let size = block_size(layout.size()) as u32;
         let mut start = self.memory.address(block);
         let mut end = start + size;
         let marks = self.memory.marks(start);
-        self.memory.free += size;
+        self.memory.add_free(size);
         if marks.flip(start) {
             start = self.absorb_before(start, &marks);
         }
@@ -260,6 +270,7 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
         layout: Layout,
         new_size: usize,
     ) -> Option<NonNull<u8>> {
+        self.memory.verify();
         if new_size > Self::MAX_BLOCK as usize {
             return None;
         }
@@ -275,9 +286,9 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
             if marks.flip(end) {
                 self.absorb_after(end, &marks);
             }
-            marks.flip(start + new);
+            marks.toggle(start + new);
             self.file(start + new, limit);
-            self.memory.free = self.memory.free + old - new;
+            self.memory.add_free(old.wrapping_sub(new));
         }
         Some(self.memory.pointer(start))
     }
@@ -289,10 +300,11 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
 
     #[inline(always)]
     fn free(&self) -> usize {
-        self.memory.free as usize
+        self.memory.free() as usize
     }
 
     fn largest_request(&self) -> usize {
+        self.memory.verify();
         match self.lists.last() {
             None => 0,
             Some(Class::FIRST) => MIN_BLOCK as usize,
@@ -304,7 +316,6 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
     /// without reading the user's.
     fn check(&self) -> Result<(), Corruption> {
         let memory = &self.memory;
-        let tag = |class: u32| if class == Class::FIRST.0 { PAIR } else { SIZED };
         let census = memory.census(&self.lists, tag, |class, node, span| match tag(class) {
             PAIR => memory.check_ends(node.0 - MIN_BLOCK, node.0).map(|()| MIN_BLOCK),
             _ => memory.check_sized(node, span, |size| Class::of(size).0 == class),
@@ -315,5 +326,13 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize> RawHeap for Tlsf<LEVELS, 
         Census::verdict(
             loose.is_multiple_of(GRANULE) && (loose.min(1)..=loose / 2).contains(&loose_marks),
         )
+    }
+}
+
+impl<const LEVELS: usize, const REGIONS: usize, H: OnFault> Scrub
+    for Tlsf<LEVELS, REGIONS, Hardened<H>>
+{
+    fn scrub(&mut self) -> bool {
+        self.memory.scrub(&self.lists, tag)
     }
 }

@@ -21,6 +21,7 @@ mod memory;
 
 pub use class::levels_for;
 pub use heap::Tlsf;
+pub use steadyheap_common::{Guard, Hardened, OnFault, Plain, Scrub};
 steadyheap_common::export_shared!();
 
 /// The heap, for `#[global_allocator]`. Its methods are those of [`LockedHeap`].
@@ -45,6 +46,9 @@ steadyheap_common::export_shared!();
 /// assert_eq!(HEAP.counters().failures, 1);
 /// ```
 pub type Heap<L = CriticalSection, A = Tlsf, C = NoCounters, H = NoHook> = LockedHeap<A, L, C, H>;
+
+/// A [`Heap`] whose own data carries check bits. A flipped bit goes to `F`.
+pub type HardenedHeap<F, L = CriticalSection> = Heap<L, Tlsf<26, 1, Hardened<F>>>;
 
 /// A [`Heap`] that owns `N` bytes. Its methods are those of [`LockedArrayHeap`].
 ///

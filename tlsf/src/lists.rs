@@ -3,22 +3,27 @@
 use core::hint::cold_path;
 use core::ops::Range;
 
-use steadyheap_common::internal::{Heads, HeadsMut, Node, bit, bits_after, first_bit, last_bit};
+use steadyheap_common::Guard;
+use steadyheap_common::internal::{
+    Heads, HeadsMut, Node, bit, bits_after, first_bit, last_bit, spare,
+};
 
 use crate::class::Class;
 
 /// Every class that these methods are given is that of a size below `8 << LEVELS`.
 #[repr(C)]
-pub(crate) struct Lists<const LEVELS: usize> {
+pub(crate) struct Lists<const LEVELS: usize, G: Guard> {
     /// A bit for each class, set if its list holds a block.
     /// The last four words stay zero. So a search needs no test for the end, and the head of
     /// class `c` is word `c` of the whole struct, one instruction away.
     filled: [u32; 8],
-    heads: [[Node; 4]; LEVELS],
+    heads: [[u32; 4]; LEVELS],
+    twin: G::Spare<8>,
 }
 
-impl<const LEVELS: usize> Lists<LEVELS> {
-    pub(crate) const EMPTY: Self = Self { filled: [0; 8], heads: [[Node::NONE; 4]; LEVELS] };
+impl<const LEVELS: usize, G: Guard> Lists<LEVELS, G> {
+    pub(crate) const EMPTY: Self =
+        Self { filled: [0; 8], heads: [[0; 4]; LEVELS], twin: spare::<G, 8>() };
 
     /// One more than the highest class.
     const END: u32 = Class::FIRST.0 + 4 * LEVELS as u32;
@@ -28,28 +33,39 @@ impl<const LEVELS: usize> Lists<LEVELS> {
     pub(crate) fn first_above(&self, class: Class) -> Option<Class> {
         let word = Self::word(class.0);
         let above = self.filled[word] & bits_after(class.0);
-        let found = |word: usize, bits: u32| Some(Class(32 * word as u32 + first_bit(bits)));
-        if above != 0 {
-            return found(word, above);
-        }
-        if Self::END > 32 && self.filled[word + 1] != 0 {
-            return found(word + 1, self.filled[word + 1]);
-        }
-        if Self::END > 64 && self.filled[word + 2] != 0 {
+        let (word, bits) = if above != 0 {
+            (word, above)
+        } else if Self::END > 32 && self.filled[word + 1] != 0 {
+            (word + 1, self.filled[word + 1])
+        } else if Self::END > 64 && self.filled[word + 2] != 0 {
             cold_path();
-            return found(word + 2, self.filled[word + 2]);
-        }
-        if Self::END > 96 && self.filled[word + 3] != 0 {
-            return found(word + 3, self.filled[word + 3]);
-        }
-        cold_path();
-        None
+            (word + 2, self.filled[word + 2])
+        } else if Self::END > 96 && self.filled[word + 3] != 0 {
+            (word + 3, self.filled[word + 3])
+        } else {
+            cold_path();
+            self.verify_filled();
+            return None;
+        };
+        // A bit that is wrongly clear only hides a list. That matters where there is no other.
+        self.verify_word(word);
+        Some(Class(32 * word as u32 + first_bit(bits)))
     }
 
     /// The highest class that holds a block.
     pub(crate) fn last(&self) -> Option<Class> {
+        self.verify_filled();
         let word = self.filled.iter().rposition(|&bits| bits != 0)?;
         Some(Class(word as u32 * 32 + last_bit(self.filled[word])))
+    }
+
+    #[inline(always)]
+    fn verify_word(&self, word: usize) {
+        if G::HARDENED
+            && let Some(&twin) = self.twin.as_ref().get(word)
+        {
+            G::require(twin == self.filled[word]);
+        }
     }
 
     #[inline(always)]
@@ -64,13 +80,16 @@ impl<const LEVELS: usize> Lists<LEVELS> {
     }
 }
 
-impl<const LEVELS: usize> Heads for Lists<LEVELS> {
+impl<const LEVELS: usize, G: Guard> Heads for Lists<LEVELS, G> {
     const CLASSES: Range<u32> = Class::FIRST.0..Self::END;
 
     #[inline(always)]
     fn head(&self, class: u32) -> Node {
         // SAFETY: the class is in range, as the type demands.
-        unsafe { *self.heads.as_flattened().get_unchecked(Self::index(class)) }
+        Node(G::decode_or(
+            unsafe { *self.heads.as_flattened().get_unchecked(Self::index(class)) },
+            0,
+        ))
     }
 
     fn is_filled(&self, class: u32) -> bool {
@@ -80,18 +99,37 @@ impl<const LEVELS: usize> Heads for Lists<LEVELS> {
     fn count_filled(&self) -> u32 {
         self.filled.iter().map(|word| word.count_ones()).sum()
     }
+
+    #[inline(always)]
+    fn verify_filled(&self) {
+        if G::HARDENED {
+            (0..self.filled.len()).for_each(|word| self.verify_word(word));
+        }
+    }
 }
 
-impl<const LEVELS: usize> HeadsMut for Lists<LEVELS> {
+impl<const LEVELS: usize, G: Guard> HeadsMut for Lists<LEVELS, G> {
     #[inline(always)]
     fn replace_head(&mut self, class: u32, node: Node) -> Node {
+        let old = self.head(class);
+        self.set_head(class, node);
+        old
+    }
+
+    #[inline(always)]
+    fn set_head(&mut self, class: u32, node: Node) {
         let heads = self.heads.as_flattened_mut();
         // SAFETY: the class is in range, as the type demands.
-        core::mem::replace(unsafe { heads.get_unchecked_mut(Self::index(class)) }, node)
+        *unsafe { heads.get_unchecked_mut(Self::index(class)) } = G::encode(node.0);
     }
 
     #[inline(always)]
     fn flip_filled(&mut self, class: u32) {
         self.filled[Self::word(class)] ^= bit(class);
+        if G::HARDENED
+            && let Some(twin) = self.twin.as_mut().get_mut(Self::word(class))
+        {
+            *twin ^= bit(class);
+        }
     }
 }

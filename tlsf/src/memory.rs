@@ -22,6 +22,9 @@
 //! The exception is a 4-byte block with both ends under one mark, where the flips would cancel:
 //! making or dissolving one flips that mark once more.
 
+use core::marker::PhantomData;
+
+use steadyheap_common::Guard;
 use steadyheap_common::internal::{Addr, Marks, Shape, Store};
 
 use crate::class::{GRANULE, MIN_BLOCK};
@@ -34,16 +37,17 @@ pub(crate) const PAIR: u32 = 1;
 const LOOSE: u32 = 2;
 
 /// A node is the end of its block.
-pub(crate) struct Tagged;
+pub(crate) struct Tagged<G>(PhantomData<G>);
 
-impl Shape for Tagged {
+impl<G: Guard> Shape for Tagged<G> {
     const GRANULE: u32 = GRANULE;
     const CELL: u32 = MIN_BLOCK;
     const LINKS: isize = -2;
     const NATURAL: bool = false;
+    type Guard = G;
 }
 
-pub(crate) type Memory<const REGIONS: usize> = Store<Tagged, REGIONS>;
+pub(crate) type Memory<G, const REGIONS: usize> = Store<Tagged<G>, REGIONS>;
 
 /// The first or last word of a free block. The block is sized, a pair or else loose.
 #[derive(Clone, Copy)]
@@ -52,13 +56,19 @@ pub(crate) struct Edge(u32);
 impl Edge {
     /// Of the free block that starts at `start`.
     #[inline(always)]
-    pub(crate) fn first<const REGIONS: usize>(memory: &Memory<REGIONS>, start: Addr) -> Self {
+    pub(crate) fn first<G: Guard, const REGIONS: usize>(
+        memory: &Memory<G, REGIONS>,
+        start: Addr,
+    ) -> Self {
         Self(memory.read(start, 0))
     }
 
     /// Of the free block that ends at `end`.
     #[inline(always)]
-    pub(crate) fn last<const REGIONS: usize>(memory: &Memory<REGIONS>, end: Addr) -> Self {
+    pub(crate) fn last<G: Guard, const REGIONS: usize>(
+        memory: &Memory<G, REGIONS>,
+        end: Addr,
+    ) -> Self {
         Self(memory.read(end, -1))
     }
 
@@ -81,8 +91,8 @@ impl Edge {
 
 /// Writes both size words of the loose block `start..end`.
 #[inline(always)]
-pub(crate) fn make_loose<const REGIONS: usize>(
-    memory: &mut Memory<REGIONS>,
+pub(crate) fn make_loose<G: Guard, const REGIONS: usize>(
+    memory: &mut Memory<G, REGIONS>,
     start: Addr,
     end: Addr,
 ) {
@@ -92,8 +102,8 @@ pub(crate) fn make_loose<const REGIONS: usize>(
 
 /// The extra flip for the loose block `start..end`, if both its ends are under one mark.
 #[inline(always)]
-pub(crate) fn flip_if_shared(marks: &Marks<Tagged>, start: Addr, end: Addr) {
+pub(crate) fn flip_if_shared<G: Guard>(marks: &Marks<Tagged<G>>, start: Addr, end: Addr) {
     if start / MIN_BLOCK == end / MIN_BLOCK {
-        marks.flip(start);
+        marks.toggle(start);
     }
 }

@@ -1,6 +1,7 @@
 //! `cargo xtask`: set-up, the demo and the tests.
 
 mod checks;
+mod fuzz;
 mod setup;
 
 use std::process::{Command, ExitCode};
@@ -20,6 +21,14 @@ enum Task {
     Demo,
     /// Run every check and test
     Test,
+    /// Fuzz with AddressSanitizer, and minimise what fails
+    Fuzz {
+        /// Of fuzz/targets [default: all]
+        targets: Vec<String>,
+        /// For each target
+        #[arg(long, default_value_t = 300, value_parser = clap::value_parser!(u32).range(1..))]
+        seconds: u32,
+    },
     /// Boot an example of firmware/examples under QEMU, and exit with its status
     Run {
         example: String,
@@ -53,11 +62,14 @@ fn main() -> ExitCode {
 }
 
 fn perform(task: Task) -> Result<ExitCode> {
-    let toolchain = setup::ensure()?;
     match task {
-        Task::Setup => eprintln!("QEMU and a compiler for Cortex-M are ready."),
-        Task::Demo => demo(&toolchain)?,
-        Task::Test => checks::run_all(&toolchain)?,
+        Task::Setup => {
+            setup::ensure()?;
+            eprintln!("QEMU and a compiler for Cortex-M are ready.");
+        }
+        Task::Fuzz { targets, seconds } => fuzz::run_targets(&targets, seconds)?,
+        Task::Demo => demo(&setup::ensure()?)?,
+        Task::Test => checks::run_all(&setup::ensure()?)?,
         Task::Run { example, cpu, time_limit, bin } => {
             let board = match (cpu, example.starts_with("m7_")) {
                 (Some(Cpu::CortexM7), _) | (None, true) => Board::An500,
@@ -71,7 +83,7 @@ fn perform(task: Task) -> Result<ExitCode> {
                 _ => Target::V7em,
             };
             let program = if bin { Program::Bin(&example) } else { Program::Example(&example) };
-            let status = boot(&toolchain, program, (board, target), time_limit)?;
+            let status = boot(&setup::ensure()?, program, (board, target), time_limit)?;
             return Ok(ExitCode::from(status as u8));
         }
     }

@@ -59,6 +59,15 @@ pub fn ensure_c_compiler() -> Result<()> {
     install(&["gcc-arm-none-eabi", "libnewlib-arm-none-eabi"], &[advice])
 }
 
+/// Makes sure of a nightly compiler, which AddressSanitizer needs.
+pub fn ensure_nightly() -> Result<()> {
+    let arguments = ["toolchain", "install", "nightly", "--profile", "minimal"];
+    if !succeeds("rustup", &["run", "nightly", "rustc", "--version"]) && !rustup_once(&arguments)? {
+        bail!("the nightly toolchain is missing: run `rustup {}`", arguments.join(" "));
+    }
+    Ok(())
+}
+
 /// Runs rustup under a time limit. A failure is remembered until `target` is cleaned.
 fn rustup_once(arguments: &[&str]) -> Result<bool> {
     let directory = checkout().join("target");

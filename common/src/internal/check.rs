@@ -34,6 +34,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
             let links = |node: Node| self.pointer(Self::links(node)).addr().get();
             Corruption::new(what, near.map(links))
         };
+        self.verify_regions();
         let (mut lists, mut blocks, mut bytes) = (0_u32, 0_u32, 0_u64);
         for class in H::CLASSES {
             let (tag, mut prev, mut node) = (tag_of(class), None, heads.head(class));
@@ -61,7 +62,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         }
         let capacity: u32 = self.spans().map(|span| span.len).sum();
         Census::verdict(
-            capacity == self.capacity && bytes <= self.free.into() && self.free <= capacity,
+            capacity == self.capacity() && bytes <= self.free().into() && self.free() <= capacity,
         )?;
         let marks = |span: Span| {
             self.marks(span.start).count(span.start, span.start.saturating_add(span.len))
@@ -69,7 +70,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         Ok(Census {
             blocks,
             marks: self.spans().map(marks).sum(),
-            unlisted_bytes: self.free - bytes as u32,
+            unlisted_bytes: self.free() - bytes as u32,
         })
     }
 

@@ -4,7 +4,7 @@
 //! knowing its size, and the heap holds no pointer to itself. Links are stored XOR a *tag*, which
 //! is the same for a whole list.
 
-use super::{Addr, LOWEST_ADDR, Shape, Store};
+use super::{Addr, CODE_LIMIT, Code, LOWEST_ADDR, Shape, Store};
 
 /// A listed block, as an address that its [`Shape`] relates to its links.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,12 +29,18 @@ pub trait Heads {
 
     /// The number of bits set in the bitmap.
     fn count_filled(&self) -> u32;
+
+    /// In a hardened heap, verifies the whole bitmap.
+    fn verify_filled(&self);
 }
 
 /// Changes to [`Heads`].
 pub trait HeadsMut {
     /// Changes the first block of a list, and returns the old one. Leaves the bitmap as it is.
     fn replace_head(&mut self, class: u32, node: Node) -> Node;
+
+    /// The same without a look at the old one.
+    fn set_head(&mut self, class: u32, node: Node);
 
     /// Records that a list gained its first block or lost its last.
     fn flip_filled(&mut self, class: u32);
@@ -62,8 +68,9 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     /// Removes `head`, which is the first block of its list.
     #[inline(always)]
     pub fn pop(&mut self, heads: &mut impl HeadsMut, class: u32, head: Node, tag: u32) {
+        self.pass_scrubber(head, tag);
         let next = self.next(head, tag);
-        heads.replace_head(class, next);
+        heads.set_head(class, next);
         match next {
             Node::NONE => heads.flip_filled(class),
             _ => self.write(next.0, S::LINKS, class ^ tag),
@@ -73,10 +80,12 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     /// Removes `node`, wherever it is. It takes fewer instructions if `class` is a constant.
     #[inline(always)]
     pub fn unlink(&mut self, heads: &mut impl HeadsMut, class: Option<u32>, node: Node, tag: u32) {
-        let prev = self.prev(node, tag);
+        let prev = S::Guard::unverified(self.read_coded(node.0, S::LINKS)) ^ tag;
         if prev < LOWEST_ADDR {
             return self.pop(heads, class.unwrap_or(prev), node, tag);
         }
+        S::Guard::require(prev < CODE_LIMIT);
+        self.pass_scrubber(node, tag);
         let next = self.next(node, tag);
         self.write(prev, S::LINKS + 1, next.0 ^ tag);
         if next != Node::NONE {
@@ -105,6 +114,6 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
 
     #[inline(always)]
     pub(super) fn next(&self, node: Node, tag: u32) -> Node {
-        Node(self.read(node.0, S::LINKS + 1) ^ tag)
+        Node(S::Guard::decode_or(self.read_coded(node.0, S::LINKS + 1), tag) ^ tag)
     }
 }

@@ -1,8 +1,9 @@
 //! A side bitmap with one *mark* for each cell of a region. Each heap gives marks its own meaning.
+//! A hardened heap has each mark twice, in the two halves of a word.
 
 use core::marker::PhantomData;
 
-use super::{Addr, Shape, bit, bits_after};
+use super::{Addr, Code, Shape, bit, bits_after};
 
 /// The marks of one region. Each address that they are given lies among the region's blocks, or
 /// at their end: that is part of the contract of [`Store::new`](super::Store::new).
@@ -14,7 +15,7 @@ pub struct Marks<S> {
 
 impl<S: Shape> Marks<S> {
     /// Bytes under one word.
-    pub(super) const SPAN: u32 = 32 * S::CELL;
+    pub(super) const SPAN: u32 = if S::Guard::HARDENED { 16 } else { 32 } * S::CELL;
 
     #[inline(always)]
     pub(super) fn new(origin: *mut u8) -> Self {
@@ -29,8 +30,30 @@ impl<S: Shape> Marks<S> {
         unsafe {
             let marks = word.read();
             word.write(marks ^ bit);
-            marks & bit != 0
+            Self::test(marks, bit)
         }
+    }
+
+    /// Flips the mark of `addr` without a look.
+    #[inline(always)]
+    pub fn toggle(&self, addr: Addr) {
+        let (word, bit) = self.locate(addr);
+        // SAFETY: as in `flip`.
+        unsafe { word.write(word.read() ^ bit) };
+    }
+
+    /// Verifies the word of `addr`, in a hardened heap.
+    #[inline(always)]
+    pub(super) fn verify(&self, addr: Addr) {
+        let (word, _) = self.locate(addr);
+        // SAFETY: as in `flip`.
+        Self::test(unsafe { word.read() }, 0);
+    }
+
+    #[inline(always)]
+    fn test(marks: u32, bit: u32) -> bool {
+        S::Guard::require(marks == marks.rotate_right(16));
+        marks & bit != 0
     }
 
     /// Whether the mark of `addr` is set.
@@ -38,11 +61,15 @@ impl<S: Shape> Marks<S> {
     pub fn is_set(&self, addr: Addr) -> bool {
         let (word, bit) = self.locate(addr);
         // SAFETY: as in `flip`.
-        unsafe { word.read() & bit != 0 }
+        Self::test(unsafe { word.read() }, bit)
     }
 
     /// The number of marks set, from that of `first` to that of `last`.
     pub fn count(&self, first: Addr, last: Addr) -> u32 {
+        if S::Guard::HARDENED {
+            let cells = first / S::CELL..=last / S::CELL;
+            return cells.filter(|cell| self.is_set(cell * S::CELL)).count() as u32;
+        }
         let mut count = 0;
         for span in first / Self::SPAN..=last / Self::SPAN {
             let from = first.max(span * Self::SPAN);
@@ -57,6 +84,11 @@ impl<S: Shape> Marks<S> {
 
     #[inline(always)]
     fn locate(&self, addr: Addr) -> (*mut u32, u32) {
-        (self.origin.wrapping_add((addr / Self::SPAN) as usize), bit(addr / S::CELL))
+        let bit = if S::Guard::HARDENED {
+            0x8000_8000_u32.rotate_right(addr / S::CELL)
+        } else {
+            bit(addr / S::CELL)
+        };
+        (self.origin.wrapping_add((addr / Self::SPAN) as usize), bit)
     }
 }

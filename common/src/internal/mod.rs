@@ -8,9 +8,11 @@ mod marks;
 mod opaque;
 mod powers;
 mod regions;
+mod scrub;
 mod store;
 mod window;
 
+pub use crate::guard::{CODE_LIMIT, Code, largest_region, spare};
 pub use bits::{bit, bits_after, first_bit, last_bit, leading_zeros};
 pub use check::Census;
 pub use demand::{Demand, max, min};
@@ -30,9 +32,9 @@ macro_rules! export_shared {
         #[cfg(all(feature = "spin", target_has_atomic = "8"))]
         pub use $crate::Spin;
         pub use $crate::{
-            AllocError, Corruption, Counters, Counting, CriticalSection, Hook, Lock,
-            LockedArrayHeap, LockedHeap, NoCounters, NoHook, RawHeap, RegionError, RejectedMemory,
-            Stats, init,
+            AllocError, Checked, Corruption, Counters, Counting, CriticalSection, Hook, Lock,
+            LockedArrayHeap, LockedHeap, Misuse, MisuseKind, NoCounters, NoHook, OnMisuse, RawHeap,
+            RegionError, RejectedMemory, Stats, init,
         };
     };
 }

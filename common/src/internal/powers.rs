@@ -2,18 +2,20 @@
 
 use core::ops::Range;
 
-use super::{Heads, HeadsMut, Node, leading_zeros};
+use super::{Heads, HeadsMut, Node, leading_zeros, spare};
+use crate::guard::{Guard, Plain};
 
 /// One list for each of `ORDERS` powers of two, from `MIN`. The class of a size is its number of
 /// leading zeros, so larger sizes have lower classes.
 #[repr(C)]
-pub struct Powers<const MIN: u32, const ORDERS: usize> {
+pub struct Powers<const MIN: u32, const ORDERS: usize, G: Guard = Plain> {
     /// The sum of the powers whose lists hold a block.
     filled: u32,
-    heads: [Node; ORDERS],
+    twin: G::Spare<1>,
+    heads: [u32; ORDERS],
 }
 
-impl<const MIN: u32, const ORDERS: usize> Powers<MIN, ORDERS> {
+impl<const MIN: u32, const ORDERS: usize, G: Guard> Powers<MIN, ORDERS, G> {
     /// The first power of two that has no list.
     pub const LIMIT: usize = (MIN as usize) << ORDERS;
 
@@ -26,13 +28,13 @@ impl<const MIN: u32, const ORDERS: usize> Powers<MIN, ORDERS> {
         const {
             assert!(ORDERS >= 2 && ORDERS <= MIN.leading_zeros() as usize, "ORDERS is out of range")
         };
-        Self { filled: 0, heads: [Node::NONE; ORDERS] }
+        Self { filled: 0, twin: spare::<G, 1>(), heads: [0; ORDERS] }
     }
 
     /// The lists, for the length of a call.
     #[inline(always)]
-    pub fn open(&mut self) -> OpenPowers<'_, MIN, ORDERS> {
-        OpenPowers { filled: self.filled, lists: self }
+    pub fn open(&mut self) -> OpenPowers<'_, MIN, ORDERS, G> {
+        OpenPowers { filled: self.filled(), lists: self }
     }
 
     /// The class of a size.
@@ -44,19 +46,25 @@ impl<const MIN: u32, const ORDERS: usize> Powers<MIN, ORDERS> {
     /// The lowest power from `size`, itself a power, whose list holds a block.
     #[inline(always)]
     pub fn first_from(&self, size: u32) -> Option<u32> {
-        let large_enough = self.filled & size.wrapping_neg();
+        let large_enough = self.filled() & size.wrapping_neg();
         (large_enough != 0).then_some(large_enough & large_enough.wrapping_neg())
     }
 
     /// Whether no list from the power `size` to below the power `end` holds a block.
     #[inline(always)]
     pub fn none_between(&self, size: u32, end: u32) -> bool {
-        self.filled & (end - size) == 0
+        self.filled() & (end - size) == 0
     }
 
     /// The highest power whose list holds a block, or 0.
     pub fn largest(&self) -> u32 {
-        self.filled.checked_ilog2().map_or(0, |log2| 1 << log2)
+        self.filled().checked_ilog2().map_or(0, |log2| 1 << log2)
+    }
+
+    #[inline(always)]
+    fn filled(&self) -> u32 {
+        self.twin.as_ref().iter().for_each(|&twin| G::require(twin == self.filled));
+        self.filled
     }
 
     #[inline(always)]
@@ -66,32 +74,36 @@ impl<const MIN: u32, const ORDERS: usize> Powers<MIN, ORDERS> {
     }
 }
 
-impl<const MIN: u32, const ORDERS: usize> Heads for Powers<MIN, ORDERS> {
+impl<const MIN: u32, const ORDERS: usize, G: Guard> Heads for Powers<MIN, ORDERS, G> {
     const CLASSES: Range<u32> = MIN.leading_zeros() + 1 - ORDERS as u32..MIN.leading_zeros() + 1;
 
     #[inline(always)]
     fn head(&self, class: u32) -> Node {
         // SAFETY: the class is in range, by the contract of `new`.
-        unsafe { *self.heads.get_unchecked(Self::index(class)) }
+        Node(G::decode(unsafe { *self.heads.get_unchecked(Self::index(class)) }))
     }
 
     fn is_filled(&self, class: u32) -> bool {
-        self.filled & 0x8000_0000 >> class != 0
+        self.filled() & 0x8000_0000 >> class != 0
     }
 
     fn count_filled(&self) -> u32 {
         self.filled.count_ones()
     }
+
+    fn verify_filled(&self) {
+        self.filled();
+    }
 }
 
 /// Keeps the bitmap in a register, where the compiler would load it again after each write to a
 /// block. Dropping this writes it back.
-pub struct OpenPowers<'a, const MIN: u32, const ORDERS: usize> {
+pub struct OpenPowers<'a, const MIN: u32, const ORDERS: usize, G: Guard> {
     filled: u32,
-    lists: &'a mut Powers<MIN, ORDERS>,
+    lists: &'a mut Powers<MIN, ORDERS, G>,
 }
 
-impl<const MIN: u32, const ORDERS: usize> OpenPowers<'_, MIN, ORDERS> {
+impl<const MIN: u32, const ORDERS: usize, G: Guard> OpenPowers<'_, MIN, ORDERS, G> {
     /// Records that the empty lists from the power `size` to below the power `end` gain a block.
     #[inline(always)]
     pub fn fill_between(&mut self, size: u32, end: u32) {
@@ -99,12 +111,21 @@ impl<const MIN: u32, const ORDERS: usize> OpenPowers<'_, MIN, ORDERS> {
     }
 }
 
-impl<const MIN: u32, const ORDERS: usize> HeadsMut for OpenPowers<'_, MIN, ORDERS> {
+impl<const MIN: u32, const ORDERS: usize, G: Guard> HeadsMut for OpenPowers<'_, MIN, ORDERS, G> {
     #[inline(always)]
     fn replace_head(&mut self, class: u32, node: Node) -> Node {
-        let index = Powers::<MIN, ORDERS>::index(class);
         // SAFETY: the class is in range, by the contract of `Powers::new`.
-        core::mem::replace(unsafe { self.lists.heads.get_unchecked_mut(index) }, node)
+        let old =
+            unsafe { *self.lists.heads.get_unchecked(Powers::<MIN, ORDERS, G>::index(class)) };
+        self.set_head(class, node);
+        Node(G::decode_or(old, 0))
+    }
+
+    #[inline(always)]
+    fn set_head(&mut self, class: u32, node: Node) {
+        let index = Powers::<MIN, ORDERS, G>::index(class);
+        // SAFETY: the class is in range, by the contract of `Powers::new`.
+        *unsafe { self.lists.heads.get_unchecked_mut(index) } = G::encode(node.0);
     }
 
     #[inline(always)]
@@ -113,10 +134,11 @@ impl<const MIN: u32, const ORDERS: usize> HeadsMut for OpenPowers<'_, MIN, ORDER
     }
 }
 
-impl<const MIN: u32, const ORDERS: usize> Drop for OpenPowers<'_, MIN, ORDERS> {
+impl<const MIN: u32, const ORDERS: usize, G: Guard> Drop for OpenPowers<'_, MIN, ORDERS, G> {
     #[inline(always)]
     fn drop(&mut self) {
         self.lists.filled = self.filled;
+        self.lists.twin.as_mut().fill(self.filled);
     }
 }
 

@@ -9,6 +9,7 @@ use core::ops::RangeInclusive;
 use core::ptr::{self, NonNull};
 
 use crate::error::RegionError;
+use crate::guard::CODE_LIMIT;
 
 static_assertions::const_assert!(usize::BITS >= 32);
 
@@ -18,7 +19,7 @@ pub type Addr = u32;
 /// A link below this is not an address, so a heap may keep a small number in its place.
 pub const LOWEST_ADDR: Addr = 128;
 
-const ADDR_IS_REAL: bool = usize::BITS == 32;
+pub(super) const ADDR_IS_REAL: bool = usize::BITS == 32;
 
 /// In which of their low bits a host's made-up addresses agree with the real ones.
 #[derive(Clone, Copy)]
@@ -29,6 +30,8 @@ pub enum Congruence {
     Natural,
     /// Those within a way of this size. The region also ends below 2^32.
     Way(u32),
+    /// Those within 16 bytes. The region also ends below [`CODE_LIMIT`].
+    Low,
 }
 
 /// A run of memory whose start and length are multiples of 4.
@@ -168,6 +171,12 @@ impl<const N: usize> Regions<N> {
             Congruence::Modulo(bytes) => (bytes.into(), lowest),
             Congruence::Natural => ((len as u64).next_power_of_two(), lowest),
             Congruence::Way(bytes) => (bytes.into(), lowest.min(u32::MAX.into())),
+            Congruence::Low
+                if ADDR_IS_REAL && first + (memory.len() - 1) >= CODE_LIMIT as usize =>
+            {
+                return Err(RegionError::TooHigh);
+            }
+            Congruence::Low => (16, lowest.min(CODE_LIMIT.into())),
         };
         let start = lowest.saturating_sub(len as u64);
         let start = start.saturating_sub(start.wrapping_sub(base.addr() as u64) % modulus);
@@ -190,6 +199,16 @@ impl<const N: usize> Regions<N> {
     /// The regions in use, with their words.
     pub fn iter(&self) -> impl Iterator<Item = (Region, u32)> + '_ {
         self.slots.iter().copied().filter(|slot| slot.0.len != 0)
+    }
+
+    /// Changes with each bit of each slot.
+    #[inline(always)]
+    pub fn checksum(&self) -> u32 {
+        self.slots.iter().fold(0, |sum, (region, word)| {
+            let (anchor, start) = (region.anchor.addr() as u64, region.start());
+            let place = if ADDR_IS_REAL { start } else { start ^ (anchor ^ anchor >> 32) as u32 };
+            sum ^ place ^ region.len ^ word
+        })
     }
 
     /// The region of `addr`, which lies in one, and its word.

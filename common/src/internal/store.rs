@@ -7,9 +7,10 @@
 use core::marker::PhantomData;
 use core::ptr::NonNull;
 
-use super::regions::{Congruence, Region, Regions};
-use super::{Addr, Marks};
+use super::regions::{ADDR_IS_REAL, Congruence, Region, Regions};
+use super::{Addr, Code, Marks, spare};
 use crate::error::RegionError;
+use crate::guard::Guard;
 
 /// How a heap lays out a region.
 pub trait Shape {
@@ -22,6 +23,8 @@ pub trait Shape {
     /// Whether blocks are aligned to their size. The marks then go to the front of a region if
     /// that leaves a larger block.
     const NATURAL: bool;
+    /// How words are stored.
+    type Guard: Guard;
 }
 
 /// The blocks of one region. `start + len` is 2^32 at most, and less unless the shape is natural.
@@ -35,12 +38,16 @@ pub struct Span {
 
 /// The regions of a heap, and its byte counts.
 #[repr(C)]
-pub struct Store<S, const REGIONS: usize> {
+pub struct Store<S: Shape, const REGIONS: usize> {
     /// A region's word is the origin of its marks.
     regions: Regions<REGIONS>,
     /// Bytes in free blocks.
-    pub free: u32,
-    pub(super) capacity: u32,
+    free: u32,
+    capacity: u32,
+    /// The checksum of the regions.
+    seal: <S::Guard as Code>::Spare<1>,
+    /// Where scrubbing goes on.
+    pub(super) scrubber: <S::Guard as Code>::Spare<3>,
     shape: PhantomData<fn() -> S>,
 }
 
@@ -59,7 +66,14 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     /// that no user owns, in a region; what it reads, it wrote before. Every address that it gives
     /// to a region's [`Marks`] lies among that region's blocks or at their end.
     pub const unsafe fn new() -> Self {
-        Self { regions: Regions::EMPTY, free: 0, capacity: 0, shape: PhantomData }
+        Self {
+            regions: Regions::EMPTY,
+            free: 0,
+            capacity: 0,
+            seal: spare::<S::Guard, 1>(),
+            scrubber: spare::<S::Guard, 3>(),
+            shape: PhantomData,
+        }
     }
 
     /// Whether `memory`, which may have at most `max` bytes, can be adopted.
@@ -87,16 +101,57 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     pub unsafe fn adopt(&mut self, memory: NonNull<[u8]>, max: usize) -> Result<Span, RegionError> {
         let region = self.plan(memory, max)?;
         let [blocks, marks] = Self::parts(&region);
-        self.regions.push(region, marks.start - blocks.start / Marks::<S>::SPAN * 4);
-        self.capacity += blocks.len;
-        self.free += blocks.len;
+        let origin = marks.start - blocks.start / Marks::<S>::SPAN * 4;
+        self.regions.push(region, S::Guard::encode(origin));
+        self.seal.as_mut().fill(self.regions.checksum());
+        self.capacity = S::Guard::encode(self.capacity() + blocks.len);
+        self.add_free(blocks.len);
         Ok(blocks)
     }
 
     /// Bytes in used blocks.
     #[inline(always)]
     pub fn used(&self) -> u32 {
-        self.capacity - self.free
+        self.capacity() - self.free()
+    }
+
+    /// Bytes in free blocks.
+    #[inline(always)]
+    pub fn free(&self) -> u32 {
+        S::Guard::decode(self.free)
+    }
+
+    /// Counts `bytes` more as free.
+    #[inline(always)]
+    pub fn add_free(&mut self, bytes: u32) {
+        self.free = self.free.wrapping_add(S::Guard::encode(bytes));
+    }
+
+    /// Counts `bytes` fewer as free.
+    #[inline(always)]
+    pub fn sub_free(&mut self, bytes: u32) {
+        self.free = self.free.wrapping_sub(S::Guard::encode(bytes));
+    }
+
+    /// Begins each call. With one region on a chip, a call needs only the origin of the marks, which
+    /// has check bits of its own.
+    #[inline(always)]
+    pub fn verify(&self) {
+        if !ADDR_IS_REAL || REGIONS > 1 {
+            self.verify_regions();
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn verify_regions(&self) {
+        for seal in self.seal.as_ref() {
+            S::Guard::require(*seal == self.regions.checksum());
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn capacity(&self) -> u32 {
+        S::Guard::decode(self.capacity)
     }
 
     /// A pointer to `addr`, which lies in a region.
@@ -122,12 +177,17 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     #[inline(always)]
     pub fn marks(&self, addr: Addr) -> Marks<S> {
         let (region, origin) = self.regions.of_address(addr);
-        Marks::new(region.pointer(origin))
+        Marks::new(region.pointer(S::Guard::decode(origin)))
     }
 
     /// The word `index` words from `addr`.
     #[inline(always)]
     pub fn read(&self, addr: Addr, index: isize) -> u32 {
+        S::Guard::decode(self.read_coded(addr, index))
+    }
+
+    #[inline(always)]
+    pub(super) fn read_coded(&self, addr: Addr, index: isize) -> u32 {
         // SAFETY: by the contract of `new`; addresses are multiples of 4.
         unsafe { self.pointer(addr).cast::<u32>().offset(index).read() }
     }
@@ -136,7 +196,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     #[inline(always)]
     pub fn write(&mut self, addr: Addr, index: isize, word: u32) {
         // SAFETY: as in `read`.
-        unsafe { self.pointer(addr).cast::<u32>().offset(index).write(word) }
+        unsafe { self.pointer(addr).cast::<u32>().offset(index).write(S::Guard::encode(word)) }
     }
 
     pub(super) fn spans(&self) -> impl Iterator<Item = Span> + '_ {
@@ -144,7 +204,12 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     }
 
     fn plan(&self, memory: NonNull<[u8]>, max: usize) -> Result<Region, RegionError> {
-        let congruence = if S::NATURAL { Congruence::Natural } else { Congruence::Modulo(16) };
+        self.verify_regions();
+        let congruence = match (S::NATURAL, S::Guard::HARDENED) {
+            (true, _) => Congruence::Natural,
+            (_, true) => Congruence::Low,
+            _ => Congruence::Modulo(16),
+        };
         self.regions.plan(memory, S::GRANULE as usize, Self::MIN_TRIMMED..=max, congruence)
     }
 
@@ -157,7 +222,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
 
     /// The blocks and the marks of `len` bytes at `real`, by their offsets.
     fn divide(real: u32, len: u32) -> (Span, Span) {
-        let marks = mark_bytes(len, S::CELL);
+        let marks = mark_bytes(len, Marks::<S>::SPAN);
         let blocks = (len - marks) & !(S::GRANULE - 1);
         let behind = marks.next_multiple_of(S::GRANULE);
         let rest = (len - behind) & !(S::GRANULE - 1);
@@ -173,8 +238,8 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
 
 /// The marks of a region get a word more than they span, whether its address needs that or not,
 /// so that capacity does not depend on it.
-const fn mark_bytes(len: u32, cell: u32) -> u32 {
-    4 * ((len - 4).div_ceil(32 * cell + 4) + 1)
+const fn mark_bytes(len: u32, span: u32) -> u32 {
+    4 * ((len - 4).div_ceil(span + 4) + 1)
 }
 
 /// The size of a region that has at least `blocks` bytes of blocks, wherever it starts.

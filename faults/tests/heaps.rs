@@ -1,0 +1,271 @@
+//! Flips each bit of a heap's own data in turn, at points of real traces.
+//!
+//! `STEADYHEAP_POINTS=N` takes N points of each of three traces, and not two of one.
+#![cfg(unix)]
+#![allow(clippy::undocumented_unsafe_blocks, reason = "it damages heaps on purpose, in a child")]
+
+use std::alloc::Layout;
+use std::ops::Range;
+use std::ptr::NonNull;
+
+use steadyheap_common::{Corruption, Hardened, OnFault, RawHeap, Scrub};
+use steadyheap_faults::{Island, Outcome, Tally, campaign, detected};
+use steadyheap_halffit::HalfFit;
+use steadyheap_replay::{Kind, Op};
+use steadyheap_tlsf::Tlsf;
+use steadyheap_trace::{Options, Trace, read_from};
+
+/// The operations after a flip. Then every block is freed, and all memory allocated.
+const HORIZON: usize = 500;
+
+struct Unwind;
+
+unsafe impl OnFault for Unwind {
+    fn on_fault(_: Corruption) -> ! {
+        detected()
+    }
+}
+
+type HardTlsf = Tlsf<26, 1, Hardened<Unwind>>;
+type HardHalfFit = HalfFit<25, 1, Hardened<Unwind>>;
+
+fn traces() -> [Trace; 3] {
+    [
+        &include_bytes!("../../harness/traces/jansson.trace")[..],
+        include_bytes!("../../harness/traces/expat.trace"),
+        include_bytes!("../../harness/traces/duktape.trace"),
+    ]
+    .map(|bytes| read_from("trace", bytes, Options::default()).unwrap())
+}
+
+#[derive(Clone, Copy)]
+struct Block {
+    offset: usize,
+    layout: Layout,
+}
+
+#[derive(Clone)]
+struct Shadow {
+    blocks: Vec<Option<Block>>,
+    /// For each word of the region, whether a live block has it.
+    taken: Vec<u8>,
+}
+
+struct Run<A> {
+    control: Island,
+    region: Island,
+    capacity: usize,
+    shadow: Shadow,
+    /// What a block of this size takes.
+    rounded: fn(usize) -> usize,
+    algorithm: std::marker::PhantomData<A>,
+}
+
+fn require(holds: bool, or_else: Outcome) -> Result<(), Outcome> {
+    holds.then_some(()).ok_or(or_else)
+}
+
+impl<A: RawHeap> Run<A> {
+    fn new(trace: &Trace, rounded: fn(usize) -> usize) -> Self {
+        let len = trace.peak_live as usize * 3 / 2;
+        let (control, region) = (Island::new(size_of::<A>()), Island::new(len));
+        let shadow = Shadow { blocks: vec![None; trace.slots as usize], taken: vec![0; len / 4] };
+        let mut run =
+            Self { control, region, capacity: 0, shadow, rounded, algorithm: Default::default() };
+        unsafe {
+            run.control.bytes().cast::<A>().write(A::EMPTY);
+            let region = run.region.bytes();
+            run.heap().add_region(region).unwrap();
+        }
+        run.capacity = run.heap().free();
+        run
+    }
+
+    fn heap(&mut self) -> &mut A {
+        unsafe { self.control.bytes().cast().as_mut() }
+    }
+
+    fn pointer(&self, block: Block) -> NonNull<u8> {
+        unsafe { self.region.bytes().cast::<u8>().add(block.offset) }
+    }
+
+    fn words(&mut self, block: Block) -> &mut [u8] {
+        &mut self.shadow.taken[block.offset / 4..(block.offset + block.layout.size()).div_ceil(4)]
+    }
+
+    fn admit(&mut self, start: NonNull<u8>, layout: Layout) -> Result<Block, Outcome> {
+        let offset = start.addr().get().wrapping_sub(self.region.bytes().addr().get());
+        let room = self.capacity.checked_sub(offset);
+        require(
+            room >= Some(layout.size()) && offset.is_multiple_of(layout.align().max(4)),
+            Outcome::Wild,
+        )?;
+        let block = Block { offset, layout };
+        require(!self.words(block).contains(&1), Outcome::Overlap)?;
+        self.words(block).fill(1);
+        unsafe { start.write_bytes(0x6d, layout.size()) };
+        Ok(block)
+    }
+
+    fn dismiss(&mut self, block: Block) -> Result<NonNull<u8>, Outcome> {
+        self.words(block).fill(0);
+        let bytes = unsafe {
+            std::slice::from_raw_parts(self.pointer(block).as_ptr(), block.layout.size())
+        };
+        require(bytes[0] == 0x6d && bytes[1..] == bytes[..bytes.len() - 1], Outcome::Overlap)?;
+        Ok(self.pointer(block))
+    }
+
+    /// A request that fails is left out, with the later calls on its block.
+    fn step(&mut self, op: Op) -> Result<(), Outcome> {
+        let (old, size) = (self.shadow.blocks[op.slot as usize].take(), op.size as usize);
+        let align = old.map_or(1 << op.align_log2, |old| old.layout.align());
+        let layout = Layout::from_size_align(size, align).unwrap();
+        let mut start = None;
+        if let Some(old) = old {
+            let pointer = self.dismiss(old)?;
+            if op.kind == Kind::Realloc {
+                start = unsafe { self.heap().resize_in_place(pointer, old.layout, size) };
+            }
+            if start.is_none() {
+                unsafe { self.heap().deallocate(pointer, old.layout) };
+            }
+        }
+        if op.kind != Kind::Free
+            && let Some(start) = start.or_else(|| self.heap().allocate(layout))
+        {
+            self.shadow.blocks[op.slot as usize] = Some(self.admit(start, layout)?);
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, ops: &[Op]) -> Result<(), Outcome> {
+        ops.iter().take(HORIZON).try_for_each(|&op| self.step(op))?;
+        for slot in 0..self.shadow.blocks.len() as u32 {
+            self.step(Op { kind: Kind::Free, slot, size: 0, align_log2: 0, set: None })?;
+        }
+        for power in (3..20).rev() {
+            let layout = Layout::from_size_align(1 << power, 4).unwrap();
+            while let Some(start) = self.heap().allocate(layout) {
+                self.admit(start, layout)?;
+            }
+        }
+        require(self.control.is_whole() && self.region.is_whole(), Outcome::Wild)
+    }
+
+    /// The first word and the last three of each free block.
+    fn free_words(&self) -> Vec<usize> {
+        let extent =
+            |block: &Block| block.offset..block.offset + (self.rounded)(block.layout.size());
+        let mut live: Vec<Range<usize>> = self.shadow.blocks.iter().flatten().map(extent).collect();
+        live.extend([0..0, self.capacity..self.capacity]);
+        live.sort_by_key(|block| (block.start, block.end));
+        let gaps = live.windows(2).map(|pair| pair[0].end..pair[1].start);
+        let words = |gap: Range<usize>| {
+            gap.clone().step_by(4).filter(move |&at| at == gap.start || at + 12 >= gap.end)
+        };
+        gaps.flat_map(words).collect()
+    }
+
+    fn mark_words(&self) -> Vec<usize> {
+        (self.capacity..self.region.bytes().len() - 3).step_by(4).collect()
+    }
+
+    /// Flips each bit of these words of the region, or else of the control data, and runs `then`.
+    fn inject(
+        &mut self,
+        words: Option<Vec<usize>>,
+        then: impl Fn(&mut Self) -> Result<(), Outcome>,
+    ) -> Tally {
+        self.control.save();
+        self.region.save();
+        let shadow = self.shadow.clone();
+        campaign(words.as_ref().map_or(8 * size_of::<A>(), |words| 32 * words.len()), |index| {
+            self.control.restore();
+            self.region.restore();
+            self.shadow.blocks.clone_from(&shadow.blocks);
+            self.shadow.taken.clone_from(&shadow.taken);
+            match &words {
+                Some(words) => self.region.flip(8 * words[index / 32] + index % 32),
+                None => self.control.flip(index),
+            }
+            then(self).err().unwrap_or(Outcome::Harmless)
+        })
+    }
+}
+
+/// `idle` runs before each point.
+fn flip_all<A: RawHeap>(name: &str, rounded: fn(usize) -> usize, idle: fn(&mut A)) -> Tally {
+    let points = std::env::var("STEADYHEAP_POINTS").ok().map(|text| text.parse().unwrap());
+    let mut tally = Tally::default();
+    for trace in &traces()[..points.map_or(1, |_| 3)] {
+        let (mut run, points, mut done) = (Run::<A>::new(trace, rounded), points.unwrap_or(2), 0);
+        for point in (1..=points).map(|point| trace.ops.len() * point / (points + 1)) {
+            trace.ops[done..point].iter().try_for_each(|&op| run.step(op)).unwrap();
+            done = point;
+            idle(run.heap());
+            for words in [None, Some(run.free_words()), Some(run.mark_words())] {
+                tally += run.inject(words, |run| run.finish(&trace.ops[point..]));
+            }
+        }
+    }
+    println!("{name}: {tally}");
+    tally
+}
+
+fn tlsf_block(size: usize) -> usize {
+    size.next_multiple_of(4).max(8)
+}
+
+fn halffit_block(size: usize) -> usize {
+    size.next_power_of_two().max(16)
+}
+
+fn scrub_a_little(heap: &mut impl Scrub) {
+    (0..23).for_each(|_| _ = heap.scrub());
+}
+
+#[test]
+fn flips_go_unnoticed_in_the_plain_heaps() {
+    for tally in [
+        flip_all::<Tlsf>("tlsf", tlsf_block, |_| ()),
+        flip_all::<HalfFit>("halffit", halffit_block, |_| ()),
+    ] {
+        assert!(tally.count(Outcome::Overlap) > 0 && tally.count(Outcome::Wild) > 0);
+    }
+}
+
+#[test]
+fn no_flip_is_silent_in_the_hardened_heaps() {
+    for tally in [
+        flip_all::<HardTlsf>("tlsf, hardened", tlsf_block, scrub_a_little),
+        flip_all::<HardHalfFit>("halffit, hardened", halffit_block, scrub_a_little),
+    ] {
+        assert!(tally.silent() == 0 && tally.count(Outcome::Detected) > 1000, "{tally}");
+    }
+}
+
+/// The most words that it misses: of the control data, of the free blocks, and of the marks.
+fn scrub_misses<A: Scrub>(rounded: fn(usize) -> usize) -> [usize; 3] {
+    let [trace, ..] = traces();
+    let mut run = Run::<A>::new(&trace, rounded);
+    for &op in &trace.ops[..3000] {
+        run.step(op).unwrap();
+        run.heap().scrub();
+    }
+    while !run.heap().scrub() {}
+    let pass = |run: &mut Run<A>| require((0..1000).any(|_| run.heap().scrub()), Outcome::Hang);
+    [None, Some(run.free_words()), Some(run.mark_words())].map(|words| {
+        let tally = run.inject(words, pass);
+        assert!(tally.silent() == 0 && tally.count(Outcome::Detected) > 500, "{tally}");
+        tally.count(Outcome::Harmless).div_ceil(32)
+    })
+}
+
+#[test]
+fn a_pass_of_scrubbing_finds_every_flip_but_in_padding_and_loose_blocks() {
+    let [control, free, marks] = scrub_misses::<HardHalfFit>(halffit_block);
+    assert!(control <= 2 && free == 0 && marks <= 4, "{control} {free} {marks}");
+    let [control, free, marks] = scrub_misses::<HardTlsf>(tlsf_block);
+    assert!(control <= 2 && free <= 30 && marks <= 2, "{control} {free} {marks}");
+}

@@ -1,0 +1,64 @@
+//! A reader refuses an input, or gives a valid trace: one that reads back the same from text.
+
+use std::io::Read;
+
+use steadyheap_record::format::{MAGIC, START, STEP, VERSION, seal};
+use steadyheap_trace::{Options, read_from, write};
+
+fn read(start: &[u8], input: &[u8]) {
+    let options = Options { allow_lost: true };
+    let Ok(trace) = read_from("input", start.chain(input), options) else { return };
+    let mut text: Vec<u8> = Vec::new();
+    write(&trace, &mut text).expect("a vector takes it");
+    let again = read_from("text", &text[..], options).expect("what is written can be read");
+    assert_eq!(
+        (again.ops, again.slots, again.peak_live),
+        (trace.ops, trace.slots, trace.peak_live)
+    );
+}
+
+/// Our text format, and the choice of compression, encoding and format.
+pub fn text(input: &[u8]) {
+    read(b"", input);
+}
+
+/// The rest of an mtrace log.
+pub fn mtrace(input: &[u8]) {
+    read(b"= Start\n", input);
+}
+
+/// The rest of a valgrind log.
+pub fn valgrind(input: &[u8]) {
+    read(b"--1-- free(0x0)\n", input);
+}
+
+/// The rest of a SystemView log.
+pub fn esp_idf(input: &[u8]) {
+    read(b"[0] HEAP: Freed bytes @ 0x0 from\n", input);
+}
+
+/// The input as it is, behind a start; and made into sealed records, with gaps and other bytes.
+pub fn recording(input: &[u8]) {
+    let word: usize = if input.len().is_multiple_of(2) { 4 } else { 8 };
+    let record = |tag: u8, (address, size): (u64, u64), number: u32| {
+        let [a, b, c, d, e, f] = MAGIC;
+        let magic = u64::from_le_bytes([a, b, c, d, e, f, VERSION, word as u8]);
+        let (address, size) = match (tag >> 5 >= START, word) {
+            (true, 4) => (magic & 0xffff_ffff, magic >> 32),
+            (true, _) => (magic, 0),
+            _ => (address, size),
+        };
+        let last = seal(address, size, tag).wrapping_add(number.wrapping_mul(STEP));
+        [&address.to_le_bytes()[..word], &size.to_le_bytes()[..word], &last.to_le_bytes()].concat()
+    };
+    let (mut bytes, mut number) = (record(START << 5, (0, 0), 0), 0_u32);
+    read(&bytes, input);
+    for &[tag, address, size, other] in input.as_chunks().0 {
+        number += u32::from(other == 1);
+        bytes.extend((other > 250).then_some(size));
+        bytes.extend(record(tag, (address.into(), u64::from(size) << (other % 24)), number));
+        number += u32::from(tag >> 5 < START);
+    }
+    read(&bytes, b"");
+    read(&bytes[1..], b"");
+}

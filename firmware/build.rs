@@ -1,4 +1,4 @@
-//! Picks the memory map: the micro:bit's for ARMv6-M, except for one large program.
+//! Picks the memory map: the micro:bit's for ARMv6-M, except for two large programs.
 //! For a board, `MEMORY_X_DIR` names the directory of its own `memory.x`.
 
 use std::path::PathBuf;
@@ -8,7 +8,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let maps = env::current_dir()?.join("memory");
     let small = env::var("TARGET")?.starts_with("thumbv6m");
     let search = |program: &str| {
-        let board = if small && program != "conformance" { "microbit" } else { "mps2" };
+        let board = if small && !["conformance", "collector_bench"].contains(&program) {
+            "microbit"
+        } else {
+            "mps2"
+        };
         let map = env::var_os("MEMORY_X_DIR").map_or_else(|| maps.join(board), PathBuf::from);
         format!("-L{}", map.display())
     };

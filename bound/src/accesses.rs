@@ -1,13 +1,14 @@
 //! Tells which bytes an instruction that was seen to run has read or written.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use anyhow::{Result, bail};
 use foldhash::HashMap;
 
 use crate::decode::Decoder;
 use crate::image::Image;
-use crate::insn::{Cond, Op, Operand, PC, Reg, SP};
+use crate::insn::{Cond, Insn, Op, Operand, PC, Reg, SP};
 use crate::timing::Core;
 
 /// The registers just before an instruction runs.
@@ -28,55 +29,76 @@ struct Access {
     bytes: u32,
 }
 
-/// The loads and stores in some code, except those at a fixed offset from the stack pointer.
+impl Access {
+    /// Its offset is opaque if the instruction could reach memory in an unknown way.
+    fn of(image: &Image<'_>, insn: &Insn) -> Option<Self> {
+        let (base, offset, pc_mask, bytes) = match insn.op {
+            Op::Transfer(ref transfer) => {
+                (transfer.base, transfer.offset, !3, transfer.count * u32::from(transfer.width))
+            }
+            Op::TableBranch { base, index, width } => {
+                (base, Operand::Reg(index, width - 1), !0, width.into())
+            }
+            Op::Refused(_) if is_padding(image, insn) => return None,
+            Op::Refused(_) | Op::Call(Operand::Reg(..)) => (0, Operand::Opaque, 0, 0),
+            _ => return None,
+        };
+        Some(Self { cond: insn.cond, base, offset, pc_mask, bytes })
+    }
+}
+
+/// The linker pads between functions with this.
+pub(crate) fn is_padding(image: &Image<'_>, insn: &Insn) -> bool {
+    image.bytes(insn.address).starts_with(&[0xd4, 0xd4])
+}
+
+/// Those in `code`, one after the other.
+pub(crate) fn instructions(
+    image: &Image<'_>,
+    decoder: &mut Decoder<'_>,
+    code: &[Range<u32>],
+) -> Vec<Rc<Insn>> {
+    let mut found: Vec<Rc<Insn>> = Vec::new();
+    for range in code {
+        let mut address = range.start;
+        while address < range.end {
+            let insn = image.is_code(address).then(|| decoder.at(address));
+            address = insn.as_ref().map_or(address + 2, |insn| insn.next());
+            found.extend(insn);
+        }
+    }
+    found
+}
+
+/// The loads and stores in some code.
 pub struct Accesses(HashMap<u32, Access>);
 
 impl Accesses {
-    /// Finds them in `code`, which consists of whole functions. Refuses code that could reach
-    /// memory in another way, or could run other code.
+    /// Finds them in `code`, which consists of whole functions, except those at a fixed offset from the
+    /// stack pointer. Refuses code that could reach memory in another way, or could run other code.
     pub fn find<'a>(image: &'a Image<'a>, core: Core, code: &[Range<u32>]) -> Result<Self> {
         let (mut decoder, mut found) = (Decoder::new(image, core)?, HashMap::default());
-        for range in code {
-            let mut address = range.start;
-            while address < range.end {
-                if !image.is_code(address) {
-                    address += 2;
-                    continue;
+        for insn in instructions(image, &mut decoder, code) {
+            match Access::of(image, &insn) {
+                Some(Access { offset: Operand::Opaque, .. }) => {
+                    bail!(
+                        "cannot follow `{}` at {}",
+                        decoder.text(insn.address),
+                        image.place(insn.address)
+                    )
                 }
-                let insn = decoder.at(address);
-                let access = match insn.op {
-                    Op::Transfer(ref transfer) => {
-                        let bytes = transfer.count * u32::from(transfer.width);
-                        Some((transfer.base, transfer.offset, !3, bytes))
-                    }
-                    Op::TableBranch { base, index, width } => {
-                        Some((base, Operand::Reg(index, width - 1), !0, width.into()))
-                    }
-                    // The linker pads between functions with this.
-                    Op::Refused(_) if image.bytes(address).starts_with(&[0xd4, 0xd4]) => None,
-                    Op::Refused(_) | Op::Call(Operand::Reg(..)) => Some((0, Operand::Opaque, 0, 0)),
-                    _ => None,
-                };
-                match access {
-                    Some((_, Operand::Opaque, ..)) => {
-                        bail!(
-                            "cannot follow `{}` at {}",
-                            decoder.text(address),
-                            image.place(address)
-                        )
-                    }
-                    None | Some((SP, Operand::Imm(_), ..)) => {}
-                    Some((base, offset, pc_mask, bytes)) => {
-                        found.insert(
-                            address,
-                            Access { cond: insn.cond, base, offset, pc_mask, bytes },
-                        );
-                    }
-                }
-                address = insn.next();
+                None | Some(Access { base: SP, offset: Operand::Imm(_), .. }) => {}
+                Some(access) => _ = found.insert(insn.address, access),
             }
         }
         Ok(Self(found))
+    }
+
+    /// All that can be followed in the whole program, those to the stack included.
+    pub fn everywhere<'a>(image: &'a Image<'a>, core: Core) -> Result<Self> {
+        let all = instructions(image, &mut Decoder::new(image, core)?, &image.executable());
+        let found = all.iter().filter_map(|insn| Some((insn.address, Access::of(image, insn)?)));
+        Ok(Self(found.filter(|(_, access)| !matches!(access.offset, Operand::Opaque)).collect()))
     }
 
     /// Where they are.

@@ -92,7 +92,12 @@ impl<'a> Image<'a> {
         let checks = table.section_by_name(LE, b".steadyheap.checks");
         let checks =
             checks.and_then(|(_, section)| section.data(LE, file).ok()).unwrap_or_default();
-        Ok(Self { sections, mapping, symbols: Symbols::new(symbols), checks })
+        let image = Self { sections, mapping, symbols: Symbols::new(Vec::new()), checks };
+        // Whatever size it states, no function reaches beyond its section.
+        for symbol in &mut symbols {
+            symbol.size = symbol.size.min(image.bytes(symbol.start).len() as u32);
+        }
+        Ok(Self { symbols: Symbols::new(symbols), ..image })
     }
 
     /// The address that `place` stands for: `NAME`, `NAME+OFFSET` or `0xADDRESS`.
@@ -121,8 +126,14 @@ impl<'a> Image<'a> {
         ((address - section.start) < section.bytes.len() as u32).then_some(section)
     }
 
+    /// The sections that hold code.
+    pub(crate) fn executable(&self) -> Vec<Range<u32>> {
+        let code = self.sections.iter().filter(|section| section.executable);
+        code.map(|section| section.start..section.start + section.bytes.len() as u32).collect()
+    }
+
     /// The bytes from `address` to the end of its section.
-    pub(crate) fn bytes(&self, address: u32) -> &'a [u8] {
+    pub fn bytes(&self, address: u32) -> &'a [u8] {
         self.section(address)
             .map_or(&[], |section| &section.bytes[(address - section.start) as usize..])
     }

@@ -11,7 +11,8 @@
 //! ```
 //!
 //! `stack` walks the same graphs for the stack between checks.
-//! `observed` and `accesses` use the same decoder for code that was seen to run.
+//! `observed` and `accesses` use the same decoder for code that was seen to run, and `movable` for code
+//! that is to be copied.
 //!
 //! This crate is an internal part of the `steadyheap` command, not public API.
 
@@ -24,6 +25,7 @@ mod image;
 mod insn;
 mod longest;
 mod measure;
+mod movable;
 mod observed;
 mod problem;
 mod stack;
@@ -38,6 +40,7 @@ pub use accesses::{Accesses, Registers};
 pub use assumptions::Assumptions;
 pub use bound::{Analysis, Bound, Count, Masked, PathLine, analyse};
 pub use image::Image;
+pub use movable::check_movable;
 pub use observed::{Block, Pricer};
 pub use problem::{Cause, Problem};
 pub use stack::{Segment, Stacks, analyse_stacks};

@@ -136,7 +136,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         let size = Self::block_size(layout.size(), layout.align())?;
         let Some(whole) = self.lists.first_from(size) else {
@@ -152,7 +152,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         Some(self.memory.pointer(start))
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
         let (mut start, mut size) = (self.memory.address(block), Self::size_of(layout));
         let marks = self.memory.marks(start);

@@ -61,7 +61,7 @@ macro_rules! export {
                 }
                 _realloc_r(context: *mut c_int, block: *mut c_void, size: usize) -> *mut c_void {
                     let moved = realloc(block, size);
-                    if size == 0 { moved } else { calls::or_errno(context, moved) }
+                    if size == 0 && !block.is_null() { moved } else { calls::or_errno(context, moved) }
                 }
                 _memalign_r(context: *mut c_int, align: usize, size: usize) -> *mut c_void {
                     calls::or_errno(context, memalign(align, size))

@@ -70,6 +70,13 @@ impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> LockedArrayHeap<
         self.heap().free()
     }
 
+    /// For `reclaim`: one call of the algorithm, in line, without the hook.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn __attempt(&self, layout: Layout) -> Option<NonNull<u8>> {
+        self.is_home().then(|| self.heap.counted(|raw| raw.allocate(layout)))?
+    }
+
     /// Adopts the array on first use. False if the heap has moved since then.
     #[inline(always)]
     fn is_home(&self) -> bool {

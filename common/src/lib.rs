@@ -25,6 +25,7 @@ mod partition;
 mod placed;
 mod placement;
 mod raw;
+mod source;
 mod stats;
 
 pub use array::LockedArrayHeap;
@@ -40,6 +41,7 @@ pub use locked::LockedHeap;
 pub use partition::Partition;
 pub use placement::{NEAR_BYTES, NEAR_SETS, Placement, PlacingHeap};
 pub use raw::RawHeap;
+pub use source::Source;
 pub use stats::{Backlog, Counters, Counting, NoCounters, Stats};
 
 /// Gives a heap a static array of `$size` bytes.

@@ -203,6 +203,16 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         moved
     }
 
+    /// For `reclaim`: one call of the algorithm, in line, without the hook.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn __attempt(&self, layout: Layout) -> Option<NonNull<u8>> {
+        self.counted(
+            #[inline(always)]
+            |raw| raw.allocate(layout),
+        )
+    }
+
     /// Runs the hook after `attempt` failed, and `attempt` once more if it asks for that.
     #[inline(always)]
     pub(crate) fn retry(

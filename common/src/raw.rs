@@ -106,7 +106,7 @@ pub unsafe trait RawHeap: Send + Sized {
 }
 
 /// Offers `memory` to `add`, which must keep no pointer to it when it fails.
-pub(crate) fn hand_over(
+pub fn hand_over(
     memory: &'static mut [MaybeUninit<u8>],
     add: impl FnOnce(NonNull<[u8]>) -> Result<(), RegionError>,
 ) -> Result<(), RejectedMemory> {

@@ -143,3 +143,31 @@ fn threads_that_use_it_rightly_get_no_report() {
         work();
     });
 }
+
+#[test]
+fn one_that_has_moved_leaves_its_old_place_alone() {
+    type Owning = Checked<steadyheap_tlsf::ArrayHeap<1024>, Keep, 8, 3>;
+    let mut old = Box::new(Owning::new(Default::default()));
+    let block = unsafe { old.alloc(layout(32)) };
+    unsafe { old.dealloc(block, layout(32)) };
+    let moved = Box::leak(Box::new(std::mem::replace(&mut *old, Owning::new(Default::default()))));
+    assert_eq!(moved.verify(), 0);
+}
+
+#[test]
+fn a_handler_that_allocates_is_told_once_of_a_full_table() {
+    static HEAP: Checked<steadyheap_tlsf::ArrayHeap<1024>, Greedy, 2, 1> =
+        Checked::new(steadyheap_tlsf::ArrayHeap::new());
+    struct Greedy;
+    impl OnMisuse for Greedy {
+        fn on_misuse(misuse: Misuse) {
+            Keep::on_misuse(misuse);
+            assert!(unsafe { HEAP.alloc(layout(8)) }.is_null());
+        }
+    }
+    assert_eq!(
+        [(); 4].map(|()| unsafe { HEAP.alloc(layout(8)) }.is_null()),
+        [false, false, true, true]
+    );
+    assert_reports!(TooManyBlocks at std::ptr::null::<u8>(), TooManyBlocks at std::ptr::null::<u8>());
+}

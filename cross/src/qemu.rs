@@ -167,6 +167,12 @@ impl Qemu {
         })
     }
 
+    /// Ends the run, with status 0, when the firmware resets the chip.
+    pub fn until_reset(mut self) -> Self {
+        self.0.arg("-no-reboot");
+        self
+    }
+
     /// The directory of the files that the firmware opens.
     pub fn in_directory(mut self, directory: &Path) -> Self {
         self.0.current_dir(directory);

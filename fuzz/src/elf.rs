@@ -2,7 +2,9 @@
 //!
 //! An input is a byte of options, up to three changes to the headers of a small ELF file, and its code.
 
-use steadyheap_bound::{Accesses, Assumptions, Core, Image, Model, analyse, analyse_stacks};
+use steadyheap_bound::{
+    Accesses, Assumptions, Core, Image, Model, analyse, analyse_stacks, check_movable,
+};
 
 const TEXT: u32 = 0x100;
 const NAMES: &[u8] = b"\0.steadyheap.checks\0$t\0$d\0main\0steadyheap_stackpager::check::body\0";
@@ -64,7 +66,8 @@ pub fn elf(input: &[u8]) {
     } else if let Ok(analysis) =
         analyse(&image, entry, Model::new(core), &stated, options & 64 != 0)
     {
-        drop(Accesses::find(&image, core, &analysis.code));
+        drop((Accesses::find(&image, core, &analysis.code), Accesses::everywhere(&image, core)));
+        analysis.code.iter().for_each(|code| drop(check_movable(&image, code.clone())));
         match analysis.bound {
             Ok(bound) => assert!(bound.time.instructions > 0),
             Err(problems) => problems.iter().for_each(|it| drop(it.describe(&image))),
@@ -75,6 +78,19 @@ pub fn elf(input: &[u8]) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn code_that_adds_its_own_address_is_not_movable_but_for_a_table_jump() {
+        let is_movable = |code: [u16; 4]| {
+            let file = file(&[code.map(u16::to_le_bytes).as_flattened(), &[0; 8]].concat());
+            check_movable(&Image::parse(&file).unwrap(), TEXT..TEXT + 8).is_ok()
+        };
+        let (add_r0_pc, ldrb, lsls, add_pc_r0, bx_lr, far_literal) =
+            (0x4478, 0x7900, 0x0040, 0x4487, 0x4770, 0x4810);
+        assert!(is_movable([add_r0_pc, ldrb, lsls, add_pc_r0]));
+        assert!(!is_movable([add_r0_pc, ldrb, lsls, bx_lr]));
+        assert!(!is_movable([far_literal, ldrb, lsls, bx_lr]));
+    }
 
     #[test]
     fn the_unchanged_file_reaches_the_analyses() {

@@ -148,7 +148,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         self.memory.verify();
         // A layout's size and alignment add up to `isize::MAX + 1` at most.
@@ -182,7 +182,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
         Some(self.memory.pointer(bytes))
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
         self.memory.verify();
         let (mut start, size) = self.locate(self.memory.address(block), layout);

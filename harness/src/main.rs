@@ -6,7 +6,9 @@ mod compare;
 mod convert;
 mod machine;
 mod output;
+mod plan;
 mod progress;
+mod scratchpad;
 mod size;
 mod sizing;
 mod stack;
@@ -43,6 +45,10 @@ enum Command {
     Cache(cache::Args),
     /// Check the bytes that stackpager's checks state against the machine code of an ELF file
     Stack(stack::Args),
+    /// Give each block of a trace, or of a table of lifetimes, a fixed offset in the least memory
+    Plan(plan::Args),
+    /// Rank a firmware's candidates for fast RAM by their accesses, and write its ranking
+    Scratchpad(scratchpad::Args),
 }
 
 /// An error that is a finding, and not a fault of the input: exit status 1.
@@ -65,6 +71,8 @@ fn main() -> ExitCode {
         Command::Bound(args) => bound::run(&args),
         Command::Cache(args) => cache::run(&args),
         Command::Stack(args) => stack::run(&args),
+        Command::Plan(args) => plan::run(&args),
+        Command::Scratchpad(args) => scratchpad::run(&args),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

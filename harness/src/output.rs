@@ -1,4 +1,4 @@
-//! The three output formats.
+//! The output formats.
 
 use std::io::{self, BufWriter, ErrorKind, Write};
 
@@ -14,6 +14,26 @@ pub enum Format {
     Table,
     Json,
     Csv,
+}
+
+/// For the commands that also write source code.
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum FormatOrRust {
+    Table,
+    Json,
+    Csv,
+    Rust,
+}
+
+impl FormatOrRust {
+    pub fn plain(self) -> Option<Format> {
+        match self {
+            Self::Table => Some(Format::Table),
+            Self::Json => Some(Format::Json),
+            Self::Csv => Some(Format::Csv),
+            Self::Rust => None,
+        }
+    }
 }
 
 /// A Markdown table. The first `text_columns` are aligned left, the others right.
@@ -51,6 +71,15 @@ pub fn csv(records: &[Record]) -> Result<String> {
         writer.write_record(record.values().map(csv_cell))?;
     }
     Ok(String::from_utf8(writer.into_inner()?)?)
+}
+
+/// The same as a table.
+pub fn records_table(records: &[Record], text_columns: usize) -> String {
+    let header: Vec<&str> =
+        records.iter().take(1).flat_map(Map::keys).map(String::as_str).collect();
+    // Names from files may hold line ends, and codes for the terminal.
+    let shown = |value: &Value| cell(value).replace(char::is_control, " ");
+    table(&header, text_columns, records.iter().map(|record| record.values().map(shown).collect()))
 }
 
 /// A field as a table shows it.

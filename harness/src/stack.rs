@@ -74,9 +74,7 @@ pub fn run(args: &Args) -> Result<()> {
         Format::Csv => output::csv(&rows)?,
         Format::Table if rows.is_empty() => "The program has no checks.\n".to_owned(),
         Format::Table => {
-            let cells = rows.iter().map(|row| row.values().map(output::cell).collect());
-            let header: Vec<&str> = rows[0].keys().map(String::as_str).collect();
-            let mut text = output::table(&header, 4, cells);
+            let mut text = output::records_table(&rows, 4);
             if !uncounted.is_empty() {
                 text += "\nNot counted, since they never return:\n";
                 text.extend(uncounted.iter().map(|name| format!("  {name}\n")));

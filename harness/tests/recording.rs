@@ -4,22 +4,13 @@ mod common;
 
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
 
-use common::{firmware, steadyheap};
-use steadyheap_cross::{Board, Ending, Program, Qemu, Target, checkout};
-
-fn boot(name: &str, target: Target, directory: &Path) -> String {
-    let elf = firmware(Program::Bin(name), target);
-    let qemu = Qemu::new(Board::of(target), Path::new(&elf)).clock_by_instructions();
-    let run = qemu.in_directory(directory).capture(Duration::from_secs(120)).unwrap();
-    assert_eq!(run.ending, Ending::Exited(0), "{}", run.output);
-    run.output
-}
+use common::{boot, boot_in, steadyheap};
+use steadyheap_cross::{Program, Target, checkout};
 
 #[test]
 fn a_recorder_adds_at_most_60_instructions() {
-    let output = boot("record_cost", Target::V7em, checkout());
+    let output = boot(Program::Bin("record_cost"), Target::V7em);
     println!("{output}");
     let costs: Vec<u32> = output.split_whitespace().flat_map(str::parse).collect();
     assert!(costs.len() == 6 && costs.iter().all(|cost| (10..=60).contains(cost)));
@@ -29,7 +20,7 @@ fn a_recorder_adds_at_most_60_instructions() {
 fn a_recording_under_interrupts_is_whole() {
     for target in Target::ALL {
         let directory = tempfile::tempdir().unwrap();
-        let said = boot("record_stress", target, directory.path());
+        let said = boot_in(directory.path(), Program::Bin("record_stress"), target);
         let output = steadyheap(&format!("convert {}/stress.rec", directory.path().display()), "");
         assert_eq!((output.status, output.stderr.as_str()), (0, ""));
         assert_eq!(said.trim(), format!("operations {}", output.stdout.lines().count()));

@@ -49,7 +49,6 @@ mod ledger;
 #[doc(hidden)]
 pub mod model;
 mod pool;
-mod source;
 #[cfg(test)]
 mod tests;
 
@@ -60,11 +59,10 @@ pub use check::{QUICK_BYTES, with_stack};
 pub use current::{unwatch, watch};
 pub use error::{Overflow, TaskError};
 pub use ledger::{PoolStats, Task};
-pub use pool::Pool;
-pub use source::{NoSource, Source};
+pub use pool::{NoSource, Pool};
 #[cfg(all(feature = "spin", target_has_atomic = "8"))]
 pub use steadyheap_common::Spin;
-pub use steadyheap_common::{CriticalSection, Lock};
+pub use steadyheap_common::{CriticalSection, Lock, Source};
 /// The function is inlined into its callers, so that the check runs before its frame is made. The
 /// number is that of [`with_stack`], with the same contract; hence the `unsafe`:
 ///

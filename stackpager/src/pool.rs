@@ -5,13 +5,28 @@ use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use core::ptr::{self, NonNull};
 
-use steadyheap_common::{CriticalSection, Lock};
+use steadyheap_common::{CriticalSection, Lock, Source};
 
 use crate::arch::ALIGN;
 use crate::current::{self, Lender};
 use crate::error::{Overflow, TaskError};
 use crate::ledger::{Ledger, Loan, PoolStats, Receipt, Task};
-use crate::source::{NoSource, Source};
+
+/// No source: only stacks lend.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct NoSource;
+
+// SAFETY: it has no blocks.
+unsafe impl Source for NoSource {
+    #[inline(always)]
+    fn take(&self, _layout: Layout) -> Option<NonNull<u8>> {
+        None
+    }
+
+    #[inline(always)]
+    unsafe fn give_back(&self, _block: NonNull<u8>, _layout: Layout) {}
+}
 
 /// The stacks of up to `TASKS` tasks, which lend one another pages of `PAGE` bytes.
 ///

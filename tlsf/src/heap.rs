@@ -226,7 +226,7 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         self.memory.verify();
         let mask = layout.align() - 1;
@@ -244,7 +244,7 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         Some(self.memory.pointer(start))
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
         self.memory.verify();
         let size = block_size(layout.size()) as u32;

@@ -43,12 +43,9 @@ impl<'a> Input<'a> {
         Cursor::new(self.head).chain(self.rest)
     }
 
-    /// The first line that is not blank, as far as it is ASCII.
-    pub fn first_line(&self) -> String {
-        let ascii =
-            self.head.iter().filter(|byte| matches!(byte, 1..=127)).map(|&byte| byte as char);
-        let line = ascii.skip_while(char::is_ascii_whitespace);
-        line.take_while(|letter| !matches!(letter, '\r' | '\n')).collect()
+    /// The ASCII characters of the start, in any encoding.
+    pub fn ascii_head(&self) -> String {
+        self.head.iter().filter(|byte| matches!(byte, 1..=127)).map(|&byte| byte as char).collect()
     }
 
     /// Operations are ASCII, so any encoding that extends it will do for the rest. A byte-order

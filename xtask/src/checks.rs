@@ -8,7 +8,7 @@ use steadyheap_cross::{Target, Toolchain, checkout};
 use crate::{cargo, run, setup};
 
 /// The crates that firmware links.
-const LIBRARIES: [&str; 9] = [
+const LIBRARIES: [&str; 13] = [
     "steadyheap-common",
     "steadyheap-tlsf",
     "steadyheap-halffit",
@@ -16,6 +16,10 @@ const LIBRARIES: [&str; 9] = [
     "steadyheap-cama",
     "steadyheap-prada",
     "steadyheap-stackpager",
+    "steadyheap-reclaim",
+    "steadyheap-plan",
+    "steadyheap-scratchpad",
+    "steadyheap-collector",
     "steadyheap-record",
     "steadyheap-c",
 ];

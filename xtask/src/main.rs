@@ -101,7 +101,7 @@ fn demo(toolchain: &Toolchain) -> Result<()> {
     ))
 }
 
-/// Returns the firmware's exit status.
+/// Returns the firmware's exit status. Its timers count instructions, so each run is the same.
 fn boot(
     toolchain: &Toolchain,
     program: Program<'_>,
@@ -111,7 +111,7 @@ fn boot(
     let name = program.name();
     eprintln!("building `{name}` for {}", target.triple());
     let elf = toolchain.build(program, target)?;
-    match Qemu::new(board, &elf).run(Duration::from_secs(seconds.into()))? {
+    match Qemu::new(board, &elf).clock_by_instructions().run(Duration::from_secs(seconds.into()))? {
         Ending::Exited(status) => Ok(status),
         ending => bail!("`{name}` {ending}"),
     }

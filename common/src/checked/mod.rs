@@ -26,7 +26,8 @@ const FILL: u8 = 0xdb;
 /// filled and held back until memory runs out. A table has room for `BLOCKS` blocks, at 12 bytes each
 /// on a chip. A call holds the lock for a time linear in that number, and `realloc` always moves.
 ///
-/// It must stay in place while its blocks do if `A` owns their memory, as in a `static`.
+/// It is for a `static`: one that is moved forgets its blocks, which `A` may have taken along.
+/// The inner heap's hook runs before the quarantine is emptied, and so also when a request then succeeds.
 /// `dealloc` and `realloc` may be given any pointer and any layout, provided that no block is freed
 /// which is still in use.
 pub struct Checked<
@@ -131,7 +132,11 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
         if entered.is_none() {
             // SAFETY: nobody else has seen the block.
             unsafe { self.inner.dealloc(block, outer) };
-            report::<R>(&Misuse { kind: MisuseKind::TooManyBlocks, address: 0, block: None });
+            // A handler that allocates comes here again.
+            if !self.with(|table| core::mem::replace(&mut table.is_reporting_full, true)) {
+                report::<R>(&Misuse { kind: MisuseKind::TooManyBlocks, address: 0, block: None });
+                self.with(|table| table.is_reporting_full = false);
+            }
         }
         entered.and(NonNull::new(block))
     }
@@ -139,10 +144,12 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
     /// Lets a block out of quarantine after each failure.
     fn until_some<T>(&self, attempt: impl Fn() -> Option<T>) -> Option<T> {
         for _ in 0..QUARANTINE {
-            match attempt() {
-                None => self.release(self.with(Table::evict)?),
-                found => return found,
+            if let found @ Some(_) = attempt() {
+                return found;
             }
+            // With none left, another context may have just released the last.
+            let Some(evicted) = self.with(Table::evict) else { break };
+            self.release(evicted);
         }
         attempt()
     }
@@ -183,7 +190,7 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
 
     fn with<T>(&self, f: impl FnOnce(&mut Table<BLOCKS, QUARANTINE>) -> T) -> T {
         // SAFETY: the lock keeps others out, and no `f` calls the handler or the inner heap.
-        self.lock.with(|| f(unsafe { &mut *self.table.get() }))
+        self.lock.with(|| f(unsafe { &mut *self.table.get() }.here()))
     }
 }
 

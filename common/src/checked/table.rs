@@ -38,13 +38,33 @@ pub(super) struct Table<const BLOCKS: usize, const HELD: usize> {
     held: [usize; HELD],
     oldest: usize,
     held_len: usize,
+    /// Its own address at its last use.
+    home: usize,
+    pub(super) is_reporting_full: bool,
 }
 
 impl<const BLOCKS: usize, const HELD: usize> Table<BLOCKS, HELD> {
     pub(super) const EMPTY: Self = {
         assert!(0 < HELD && HELD < BLOCKS, "QUARANTINE must be at least 1, and below BLOCKS");
-        Self { entries: [Entry::NONE; BLOCKS], len: 0, held: [0; HELD], oldest: 0, held_len: 0 }
+        Self {
+            entries: [Entry::NONE; BLOCKS],
+            len: 0,
+            held: [0; HELD],
+            oldest: 0,
+            held_len: 0,
+            home: 0,
+            is_reporting_full: false,
+        }
     };
+
+    /// Itself, emptied if it has moved.
+    pub(super) fn here(&mut self) -> &mut Self {
+        let address = core::ptr::from_ref(self).addr();
+        if core::mem::replace(&mut self.home, address) != address {
+            (self.len, self.held_len) = (0, 0);
+        }
+        self
+    }
 
     /// The number of entries below `address`.
     fn rank(&self, address: usize) -> usize {

@@ -13,6 +13,7 @@ mod store;
 mod window;
 
 pub use crate::guard::{CODE_LIMIT, Code, largest_region, spare};
+pub use crate::raw::hand_over;
 pub use bits::{bit, bits_after, first_bit, last_bit, leading_zeros};
 pub use check::Census;
 pub use demand::{Demand, max, min};

@@ -7,7 +7,7 @@ use cortex_m::interrupt::{self, Mutex};
 use cortex_m::peripheral::syst::SystClkSource;
 use cortex_m::peripheral::{SCB, SYST};
 use cortex_m_rt::exception;
-use steadyheap_stackpager::{Overflow, Pool, Task};
+use steadyheap_stackpager::{Overflow, Pool, Source, Task};
 
 pub const TASKS: usize = 4;
 
@@ -23,7 +23,7 @@ pub trait Hooks: Sync {
     unsafe fn switch_out(&self, task: Task, sp: usize);
 }
 
-impl<const PAGE: usize> Hooks for Pool<TASKS, PAGE> {
+impl<const PAGE: usize, S: Source> Hooks for Pool<TASKS, PAGE, S> {
     unsafe fn switch_in(&'static self, task: Task) {
         // SAFETY: the contract is the same.
         unsafe { Pool::switch_in(self, task) }

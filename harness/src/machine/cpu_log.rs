@@ -30,19 +30,9 @@ pub struct Observed {
     pub accesses: Vec<(u32, Range<u32>)>,
 }
 
-/// Hands `each` the calls that start at one of `entries` and are followed by `mark`. Returns their
-/// number.
-pub fn calls(
-    mut log: impl BufRead,
-    accesses: &Accesses,
-    entries: &[u32],
-    mark: u32,
-    mut each: impl FnMut(&Observed),
-) -> Result<usize> {
+/// Hands `each` the registers at each stop.
+pub fn stops(mut log: impl BufRead, mut each: impl FnMut(&Registers) -> Result<()>) -> Result<()> {
     let (mut line, mut registers) = (Vec::new(), Registers::default());
-    // The stack pointer at the start of the call that is running.
-    let mut stack_top: Option<u32> = None;
-    let (mut call, mut count) = (Observed::default(), 0);
     while log.read_until(b'\n', &mut line)? != 0 {
         if let [b'R', tens @ b'0'..=b'1', ones @ b'0'..=b'9', b'=', ..] = line[..] {
             let first = usize::from(10 * (tens - b'0') + ones - b'0');
@@ -51,24 +41,43 @@ pub fn calls(
             }
         } else if let Some(status) = line.strip_prefix(b"XPSR=") {
             registers.xpsr = hexadecimal(status) as u32;
-            let [r0, r1, r2, r3, ..] = registers.core;
-            let (pc, sp) = (registers.core[PC], registers.core[SP]);
-            if stack_top.is_none() && entries.contains(&pc) {
-                (stack_top, call.arguments) = (Some(sp), [r0, r1, r2, r3]);
-                call.accesses.clear();
-            }
-            if pc == mark {
-                ensure!(stack_top.take().is_some(), "call {} has no start", count + 1);
-                (call.result, count) = (r0, count + 1);
-                each(&call);
-            } else if let Some(top) = stack_top
-                && let Some(bytes) = accesses.touched(&registers)
-                && !(sp <= bytes.start && bytes.end <= top)
-            {
-                call.accesses.push((pc, bytes));
-            }
+            each(&registers)?;
         }
         line.clear();
     }
+    Ok(())
+}
+
+/// Hands `each` the calls that start at one of `entries` and are followed by `mark`. Returns their
+/// number.
+pub fn calls(
+    log: impl BufRead,
+    accesses: &Accesses,
+    entries: &[u32],
+    mark: u32,
+    mut each: impl FnMut(&Observed),
+) -> Result<usize> {
+    // The stack pointer at the start of the call that is running.
+    let mut stack_top: Option<u32> = None;
+    let (mut call, mut count) = (Observed::default(), 0);
+    stops(log, |registers| {
+        let [r0, r1, r2, r3, ..] = registers.core;
+        let (pc, sp) = (registers.core[PC], registers.core[SP]);
+        if stack_top.is_none() && entries.contains(&pc) {
+            (stack_top, call.arguments) = (Some(sp), [r0, r1, r2, r3]);
+            call.accesses.clear();
+        }
+        if pc == mark {
+            ensure!(stack_top.take().is_some(), "call {} has no start", count + 1);
+            (call.result, count) = (r0, count + 1);
+            each(&call);
+        } else if let Some(top) = stack_top
+            && let Some(bytes) = accesses.touched(registers)
+            && !(sp <= bytes.start && bytes.end <= top)
+        {
+            call.accesses.push((pc, bytes));
+        }
+        Ok(())
+    })?;
     Ok(count)
 }

@@ -16,7 +16,7 @@ use steadyheap_replay::wire::Report;
 use steadyheap_replay::{SUBJECTS, Subject};
 
 use crate::trace::Trace;
-pub use cpu_log::Observed;
+pub use cpu_log::{Observed, stops};
 pub use guest::Guest;
 pub use host::{Host, addresses as host_addresses};
 

@@ -5,10 +5,30 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
-use steadyheap_cross::{Program, Target, Toolchain};
+use steadyheap_cross::{Board, Ending, Program, Qemu, Target, Toolchain};
 
 pub fn firmware(program: Program, target: Target) -> String {
     Toolchain::find().unwrap().build(program, target).unwrap().display().to_string()
+}
+
+/// The output of a program that succeeds, with the clock tied to instructions.
+pub fn boot(program: Program, target: Target) -> String {
+    boot_in(std::path::Path::new("."), program, target)
+}
+
+pub fn boot_in(directory: &std::path::Path, program: Program, target: Target) -> String {
+    let elf = firmware(program, target);
+    let qemu = Qemu::new(Board::of(target), elf.as_ref()).clock_by_instructions();
+    let run = qemu.in_directory(directory).capture(std::time::Duration::from_secs(300)).unwrap();
+    assert_eq!(run.ending, Ending::Exited(0), "{}", run.output);
+    run.output
+}
+
+/// The number after each `word`.
+pub fn figures(output: &str, word: &str) -> Vec<f64> {
+    let words: Vec<_> = output.split_whitespace().collect();
+    let found = words.windows(2).filter(|pair| pair[0] == word);
+    found.map(|pair| pair[1].parse().unwrap()).collect()
 }
 
 pub struct Output {
@@ -55,4 +75,13 @@ pub fn rows<'a>(list: &'a Value, allocator: &str) -> Vec<&'a Value> {
 
 pub fn number(row: &Value, key: &str) -> f64 {
     row[key].as_f64().unwrap_or_else(|| panic!("no number `{key}` in {row}"))
+}
+
+/// Of each copy of a generic function, as the error for its name lists them.
+pub fn addresses(elf: &str, function: &str) -> Vec<String> {
+    let error = steadyheap(&format!("bound {elf} --function {function}"), "").stderr;
+    let found: Vec<_> =
+        error.split_whitespace().filter(|word| word.starts_with("0x")).map(String::from).collect();
+    assert!(found.len() > 1, "{error}");
+    found
 }

@@ -1,11 +1,11 @@
-//! Where pages come from when no stack has any.
+//! Where a pool of stacks gets pages when no stack has any.
 
 use core::alloc::Layout;
 use core::ptr::NonNull;
 
-use steadyheap_common::{Counting, Hook, Lock, LockedArrayHeap, LockedHeap, RawHeap};
+use crate::{Counting, Hook, Lock, LockedArrayHeap, LockedHeap, RawHeap};
 
-/// Memory for a [`Pool`](crate::Pool) to fall back on. A reference to any Steadyheap heap is one.
+/// Memory for `stackpager`'s pool to fall back on. A reference to any Steadyheap heap is one.
 ///
 /// On Cortex-M its calls run on the main stack with interrupts masked, so its lock must be one
 /// that a preempted task cannot hold: a critical section.
@@ -24,22 +24,6 @@ pub unsafe trait Source: Sync {
     ///
     /// `block` came from this source with this layout, and is in use no more.
     unsafe fn give_back(&self, block: NonNull<u8>, layout: Layout);
-}
-
-/// No source: only stacks lend.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct NoSource;
-
-// SAFETY: it has no blocks.
-unsafe impl Source for NoSource {
-    #[inline(always)]
-    fn take(&self, _layout: Layout) -> Option<NonNull<u8>> {
-        None
-    }
-
-    #[inline(always)]
-    unsafe fn give_back(&self, _block: NonNull<u8>, _layout: Layout) {}
 }
 
 // SAFETY: these are the heap's own calls.

@@ -1,0 +1,220 @@
+//! The collector's side: a cycle of marking and sweeping, one unit of work at a time.
+//!
+//! A cycle begins only between two calls of `mutate`, when all references are in objects. From then on
+//! the barrier keeps what was reachable at that instant, and new objects are marked from the start. So a
+//! reference that the mutator holds is never swept, and no stack is scanned.
+
+use core::ptr::NonNull;
+
+use steadyheap_common::{Guard, RawHeap};
+
+use crate::object::{COLOUR, Object, WORD};
+use crate::space::{self, Shared, Space, with};
+use crate::trace::Edge;
+use crate::word::{Pointer, Word};
+
+/// What came of a [`step`](crate::Domain::step).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Progress {
+    /// The budget is used up.
+    Working,
+    /// A cycle has ended. The next step begins another.
+    Finished,
+    /// Nothing was done: another step is running, or a cycle cannot begin while `mutate` runs.
+    Blocked,
+}
+
+const IDLE: usize = 0;
+const MARKING: usize = 1;
+const SWEEPING: usize = 2;
+
+/// Whoever holds the space's `is_collecting` owns it.
+pub(crate) struct Cycle<G> {
+    phase: Word<G>,
+    /// The object that is being scanned or dropped, or null; its next element; and that one's next edge.
+    current: Pointer<u8, G>,
+    element: Word<G>,
+    edge: Word<G>,
+    /// The slot at which the walk goes on: for spilled objects, or to sweep.
+    cursor: Word<G>,
+}
+
+/// What a walk has found in one row of the bitmap.
+enum Walk {
+    Found(Object),
+    Nothing,
+    End,
+}
+
+impl<G: Guard> Cycle<G> {
+    pub(crate) const fn idle() -> Self {
+        Self {
+            phase: Word::zero(),
+            current: Pointer::null(),
+            element: Word::zero(),
+            edge: Word::zero(),
+            cursor: Word::zero(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn work<A: RawHeap>(&self, shared: &Shared<A, G>) -> Progress {
+        match (self.phase.get(), NonNull::new(self.current.get()).map(Object)) {
+            (IDLE, _) if !with(shared, Self::begin) => return Progress::Blocked,
+            (IDLE, _) => self.phase.set(MARKING),
+            (MARKING, Some(object)) => self.scan(shared, object),
+            (MARKING, None) => self.pick(shared),
+            (_, Some(object)) => self.destroy(shared, object),
+            (_, None) => return self.sweep(shared),
+        }
+        Progress::Working
+    }
+
+    /// Unmarks all objects at once, by changing what their colour means.
+    #[inline(always)]
+    fn begin<A: RawHeap>(space: &Space<A, G>) -> bool {
+        if space.is_mutating.get() != 0 {
+            return false;
+        }
+        space.black.set(space.black.get() ^ COLOUR);
+        space.is_marking.set(1);
+        if let Some(root) = NonNull::new(space.root.get()) {
+            // SAFETY: the root is never swept.
+            unsafe { space.shade(Edge(root)) };
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn take_up(&self, object: Object) {
+        self.current.set(object.0.as_ptr());
+        self.element.set(0);
+    }
+
+    /// Takes the next object to scan, or ends the marking.
+    #[inline(always)]
+    fn pick<A: RawHeap>(&self, shared: &Shared<A, G>) {
+        let (top, is_done) = with(shared, |space| {
+            let top = space.pop();
+            let is_done = top.is_none() && space.spilled.get() == 0;
+            if is_done {
+                space.is_marking.set(0);
+            }
+            (top, is_done)
+        });
+        if let Some(object) = top {
+            self.take_up(object);
+        } else if is_done {
+            self.cursor.set(0);
+            self.phase.set(SWEEPING);
+        } else if let Walk::Found(object) = self.walk(shared)
+            && with(shared, |space| space.unspill(object))
+        {
+            self.take_up(object);
+        }
+    }
+
+    /// Follows one edge.
+    #[inline(always)]
+    fn scan<A: RawHeap>(&self, shared: &Shared<A, G>, object: Object) {
+        let (element, index) = (self.element.get(), self.edge.get());
+        // SAFETY: the object is marked, so it stays, and nothing but the collector writes its header.
+        unsafe {
+            let (shape, _) = object.header::<G>();
+            let (first, len) = object.elements::<G>(shape);
+            if element < len
+                && let Some(edge) = (shape.edge)(first.add(element * shape.size), index)
+            {
+                shade(shared, edge);
+            }
+            if element < len && index + 1 < shape.edges {
+                return self.edge.set(index + 1);
+            }
+            self.edge.set(0);
+            self.element.set(element + 1);
+            if element + 1 >= len {
+                self.current.set(core::ptr::null_mut());
+            }
+        }
+    }
+
+    /// Looks at the rest of one row of the bitmap. After the last row it starts again.
+    #[inline(always)]
+    fn walk<A: RawHeap>(&self, shared: &Shared<A, G>) -> Walk {
+        let cursor = self.cursor.get();
+        let row = with(shared, |space| {
+            (cursor < space.slots.count.get()).then(|| space.slots.row(cursor / 32))
+        });
+        let Some((bits, first)) = row else {
+            self.cursor.set(0);
+            return Walk::End;
+        };
+        let ahead = bits >> (cursor % 32);
+        if ahead == 0 {
+            self.cursor.set((cursor | 31) + 1);
+            return Walk::Nothing;
+        }
+        let slot = cursor + ahead.trailing_zeros() as usize;
+        self.cursor.set(slot + 1);
+        // SAFETY: an object has its header there.
+        Walk::Found(Object(unsafe { NonNull::new_unchecked(first.add(slot % 32 * WORD)) }))
+    }
+
+    /// Looks at one object, and frees it if it is unmarked.
+    #[inline(always)]
+    fn sweep<A: RawHeap>(&self, shared: &Shared<A, G>) -> Progress {
+        match self.walk(shared) {
+            Walk::Found(object) => {
+                // SAFETY: after marking, no header changes.
+                let (_, flags) = unsafe { object.header::<G>() };
+                let take_out = |space: &Space<A, G>| {
+                    (flags != space.black.get()).then(|| space.slots.flip(object))
+                };
+                if with(shared, take_out).is_some() {
+                    self.take_up(object);
+                    self.destroy(shared, object);
+                }
+            }
+            Walk::Nothing => {}
+            Walk::End => {
+                self.phase.set(IDLE);
+                return Progress::Finished;
+            }
+        }
+        Progress::Working
+    }
+
+    /// Runs the destructor of one element, or else frees the block.
+    fn destroy<A: RawHeap>(&self, shared: &Shared<A, G>, object: Object) {
+        // SAFETY: nothing else can reach the object. An element is passed before it is dropped, so that
+        // not even a panic drops it twice. The layout is the one that it was allocated with.
+        unsafe {
+            let (shape, _) = object.header::<G>();
+            let ((first, len), element) = (object.elements::<G>(shape), self.element.get());
+            if let Some(drop) = shape.drop.filter(|_| element < len) {
+                self.element.set(element + 1);
+                drop(first.add(element * shape.size));
+            } else {
+                self.current.set(core::ptr::null_mut());
+                space::free(
+                    shared,
+                    object.0.sub(shape.align),
+                    shape.layout(len).unwrap_unchecked(),
+                );
+            }
+        }
+    }
+}
+
+/// One critical section, for the barrier too.
+///
+/// # Safety
+///
+/// As for [`Space::shade`].
+#[cfg_attr(target_pointer_width = "32", inline(never))]
+pub(crate) unsafe fn shade<A: RawHeap, G: Guard>(shared: &Shared<A, G>, edge: Edge) {
+    // SAFETY: the contract is the same.
+    with(shared, |space| unsafe { space.shade(edge) });
+}

@@ -1,0 +1,141 @@
+//! An object in memory. A reference points to its payload.
+//!
+//! ```text
+//! value    | padding | header | T |
+//! slice    | padding | header | length | padding | T | T | ...
+//!                             ^ payload
+//! ```
+//!
+//! The header is a pointer to the object's [`Shape`], with flags in its low bits. Only types that are
+//! aligned to more than a word have padding.
+
+use core::alloc::Layout;
+use core::marker::PhantomData;
+use core::ptr::NonNull;
+
+use steadyheap_common::Guard;
+
+use crate::trace::{Edge, Trace};
+use crate::word::{open, parity, seal};
+
+pub(crate) const WORD: usize = size_of::<usize>();
+
+/// Which value of this flag means "marked" changes with each cycle.
+pub(crate) const COLOUR: usize = 2;
+/// It is marked and not yet scanned, and the mark stack had no room for it.
+pub(crate) const SPILLED: usize = 4;
+
+/// What objects of one type share. It lies in flash.
+#[repr(align(8))]
+pub(crate) struct Shape {
+    /// Of one element. A value is its only one.
+    pub(crate) size: usize,
+    pub(crate) edges: usize,
+    /// Of the block, and so the distance from there to the payload.
+    pub(crate) align: usize,
+    is_slice: bool,
+    pub(crate) edge: unsafe fn(NonNull<u8>, usize) -> Option<Edge>,
+    pub(crate) drop: Option<unsafe fn(NonNull<u8>)>,
+}
+
+pub(crate) struct ShapeOf<'gc, T, const IS_SLICE: bool>(PhantomData<&'gc T>);
+
+impl<'gc, T: Trace<'gc>, const IS_SLICE: bool> ShapeOf<'gc, T, IS_SLICE> {
+    pub(crate) const SHAPE: &'static Shape = &Shape {
+        size: size_of::<T>(),
+        edges: T::EDGES,
+        align: elements_at::<T>(),
+        is_slice: IS_SLICE,
+        edge: edge_of::<T>,
+        drop: if core::mem::needs_drop::<T>() { Some(drop_of::<T>) } else { None },
+    };
+}
+
+/// # Safety
+///
+/// `element` is a live `T`.
+unsafe fn edge_of<'gc, T: Trace<'gc>>(element: NonNull<u8>, index: usize) -> Option<Edge> {
+    // SAFETY: by the contract.
+    unsafe { element.cast::<T>().as_ref() }.edge(index)
+}
+
+/// # Safety
+///
+/// `element` is a `T` that nothing uses again.
+unsafe fn drop_of<T>(element: NonNull<u8>) {
+    // SAFETY: by the contract.
+    unsafe { element.cast::<T>().drop_in_place() }
+}
+
+/// From a slice's payload.
+pub(crate) const fn elements_at<T>() -> usize {
+    if align_of::<T>() > WORD { align_of::<T>() } else { WORD }
+}
+
+/// It always has its check bit, so that one in flash serves any domain.
+pub(crate) const fn length_word(len: usize) -> usize {
+    assert!(len <= isize::MAX as usize, "the slice is too long");
+    len << 1 | parity(len)
+}
+
+/// # Safety
+///
+/// `payload` is that of a slice.
+#[inline(always)]
+pub(crate) unsafe fn length<G: Guard>(payload: NonNull<u8>) -> usize {
+    // SAFETY: by the contract.
+    open::<G>(unsafe { payload.cast::<usize>().read() }) >> 1
+}
+
+impl Shape {
+    /// Of the block for `len` elements.
+    #[inline(always)]
+    pub(crate) fn layout(&self, len: usize) -> Option<Layout> {
+        let front = self.align << usize::from(self.is_slice);
+        let size = self.size.checked_mul(len).filter(|_| len <= isize::MAX as usize)?;
+        Layout::from_size_align(size.checked_add(front)?, self.align).ok()
+    }
+}
+
+/// A payload in a domain's heap, whose block has not been freed.
+#[derive(Clone, Copy)]
+pub(crate) struct Object(pub(crate) NonNull<u8>);
+
+impl Object {
+    /// # Safety
+    ///
+    /// No other context writes the header meanwhile.
+    #[inline(always)]
+    pub(crate) unsafe fn header<G: Guard>(self) -> (&'static Shape, usize) {
+        // SAFETY: it was written from such a reference.
+        unsafe {
+            let header = self.0.cast::<*const Shape>().sub(1).read().map_addr(open::<G>);
+            (&*header.map_addr(|it| it & !7), header.addr() & (COLOUR | SPILLED))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// No other context uses the header meanwhile.
+    #[inline(always)]
+    pub(crate) unsafe fn set_header<G: Guard>(self, shape: &'static Shape, flags: usize) {
+        let header = core::ptr::from_ref(shape).map_addr(|it| seal::<G>(it | flags));
+        // SAFETY: the word is part of the block.
+        unsafe { self.0.cast::<*const Shape>().sub(1).write(header) }
+    }
+
+    /// The first element, and their number.
+    ///
+    /// # Safety
+    ///
+    /// `shape` is its own.
+    #[inline(always)]
+    pub(crate) unsafe fn elements<G: Guard>(self, shape: &Shape) -> (NonNull<u8>, usize) {
+        // SAFETY: a slice has that length, and that padding.
+        if shape.is_slice {
+            unsafe { (self.0.add(shape.align), length::<G>(self.0)) }
+        } else {
+            (self.0, 1)
+        }
+    }
+}

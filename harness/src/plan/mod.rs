@@ -1,0 +1,160 @@
+//! `steadyheap plan`.
+
+mod report;
+mod source;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::value_parser;
+use steadyheap_planner::{
+    Cache, Goal, Lifetimes, Plan, Problem, Wishes, is_lifetimes, plan, plan_families,
+};
+
+use crate::output::{self, FormatOrRust, grouped};
+use crate::trace::{Opened, Reading};
+use crate::{CheckFailed, workloads};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Lifetimes as id,lower,upper,size[,alignment] CSV; or a trace, `-`, or a built-in workload
+    file: PathBuf,
+
+    /// Search only until the plan fits into this, and fail if it does not
+    #[arg(long, value_name = "BYTES")]
+    capacity: Option<u64>,
+
+    /// Take the best plan so far after this time
+    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = seconds)]
+    time_limit: Duration,
+
+    /// The phase that repeats never ends. Without such a phase, the whole file repeats
+    #[arg(long)]
+    forever: bool,
+
+    /// Plan for this `n` only, where the lifetimes depend on one
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    length: Option<u32>,
+
+    /// Blocks that are used together, and should not evict one another. Repeat it for each group
+    #[arg(long, value_name = "ID,ID,...")]
+    together: Vec<String>,
+
+    /// The sets of the cache
+    #[arg(long, default_value_t = 128, requires = "together", value_parser = value_parser!(u64).range(1..=4096))]
+    sets: u64,
+
+    /// The bytes of a cache line
+    #[arg(long, default_value_t = 32, requires = "together", value_parser = value_parser!(u64).range(1..=4096))]
+    line: u64,
+
+    /// The lines of a cache set
+    #[arg(long, default_value_t = 4, requires = "together", value_parser = value_parser!(u64).range(1..=4096))]
+    ways: u64,
+
+    #[command(flatten)]
+    reading: Reading,
+
+    /// How to print the plan
+    #[arg(long, default_value = "table")]
+    format: FormatOrRust,
+}
+
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    let limit = text
+        .parse()
+        .ok()
+        .filter(|&seconds| seconds <= 1e8)
+        .and_then(|it| Duration::try_from_secs_f64(it).ok());
+    limit.ok_or_else(|| "expected seconds, from 0 to 100,000,000".to_owned())
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    ensure!(args.line.is_power_of_two(), "--line {} is no power of two", args.line);
+    const NO_LENGTH: &str = "--length is for lifetimes that depend on `n`, and these do not";
+    let trace = if workloads::named_by(&args.file).is_some() {
+        args.reading.load(&args.file)?
+    } else {
+        let opened = Opened::new(&args.file)?;
+        if is_lifetimes(&opened.input) {
+            let lifetimes = Lifetimes::read(&opened.shown, opened.input)?;
+            lifetimes
+                .warnings
+                .iter()
+                .for_each(|warning| eprintln!("warning: {}: {warning}", opened.shown));
+            return match (lifetimes.has_length(), args.length) {
+                (true, None) => for_every_length(args, &lifetimes).context(opened.shown),
+                (false, Some(_)) => bail!(NO_LENGTH),
+                (_, n) => {
+                    for_blocks(args, &lifetimes.problem(n.unwrap_or(1)).context(opened.shown)?)
+                }
+            };
+        }
+        args.reading.read(opened)?
+    };
+    ensure!(args.length.is_none(), NO_LENGTH);
+    for_blocks(args, &Problem::from_trace(&trace))
+}
+
+fn for_blocks(args: &Args, problem: &Problem) -> Result<()> {
+    let index = |id: &str| {
+        let numbered =
+            id.parse().ok().filter(|&at| problem.ids.is_empty() && at < problem.blocks.len());
+        let found = numbered.or_else(|| problem.ids.iter().position(|other| other == id));
+        found.with_context(|| format!("--together: no block has the id `{id}`"))
+    };
+    let group = |ids: &String| ids.split(',').map(str::trim).map(index).collect();
+    let wishes = Wishes {
+        goal: Goal { capacity: args.capacity, deadline: Instant::now() + args.time_limit },
+        for_ever: args.forever,
+        cache: Cache { sets: args.sets, line: args.line, ways: args.ways },
+        groups: args.together.iter().map(group).collect::<Result<_>>()?,
+    };
+    let plan = plan(problem, &wishes)?;
+    if let Some(capacity) = args.capacity.filter(|&capacity| plan.bytes > capacity) {
+        bail!(CheckFailed(shortfall(&plan, capacity)));
+    }
+    let summary = report::summary(&plan, args.forever);
+    output::print(&match args.format.plain() {
+        Some(format) => report::blocks(problem, &plan, &summary, format)?,
+        None => {
+            let line = plan.misses.map(|_| args.line);
+            source::fixed(
+                &plan,
+                problem.blocks.iter().map(|block| block.align).chain(line),
+                &summary,
+            )?
+        }
+    })
+}
+
+fn shortfall(plan: &Plan, capacity: u64) -> String {
+    let [wanted, best, least, peak] =
+        [capacity, plan.bytes, plan.least, plan.peak_live].map(grouped);
+    if plan.peak_live > capacity {
+        format!("it does not fit into {wanted} bytes: {peak} are live at once")
+    } else if plan.least > capacity {
+        format!(
+            "it does not fit into {wanted} bytes: {peak} are live at once, but every plan needs at least {least}"
+        )
+    } else {
+        format!(
+            "a plan within {wanted} bytes was not found in time, though one may exist: the best takes {best}, \
+             and none less than {least}. Try a longer --time-limit"
+        )
+    }
+}
+
+fn for_every_length(args: &Args, lifetimes: &Lifetimes) -> Result<()> {
+    ensure!(
+        args.capacity.is_none() && !args.forever && args.together.is_empty(),
+        "the lifetimes depend on `n`, so --capacity, --forever and --together need --length"
+    );
+    let plan = plan_families(&lifetimes.families)?;
+    let summary = report::general_summary(&plan);
+    output::print(&match args.format.plain() {
+        Some(format) => report::families(&lifetimes.families, &plan, &summary, format)?,
+        None => source::general(plan, lifetimes.families.iter().map(|it| it.align), &summary)?,
+    })
+}

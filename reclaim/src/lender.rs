@@ -1,0 +1,317 @@
+//! The state of one static, whatever its type, and who owns its bytes in each.
+//!
+//! ```text
+//! lending      | algorithm | its region ...                       |
+//! compressed   | packed words | algorithm | its region ... | 0-3 bytes |
+//! ```
+//!
+//! Whoever makes the state `InUse` or `Busy` owns the bytes, and works on them outside the lock.
+
+use core::alloc::Layout;
+use core::cell::RefCell;
+use core::cmp::Reverse;
+use core::ptr::NonNull;
+
+use critical_section::Mutex;
+use steadyheap_common::RawHeap;
+
+use crate::compress::{Packed, compress, restore};
+use crate::error::{AlreadyEnlisted, TakeError, Unavailable};
+use crate::report::{Standing, Status};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum State {
+    Dead,
+    Idle,
+    Incompressible,
+    InUse,
+    Busy,
+    Lending,
+    Compressed,
+    Joined,
+}
+
+/// What enlisting adds.
+#[derive(Clone, Copy)]
+struct Entry {
+    name: &'static str,
+    /// Aligned to 8.
+    bytes: NonNull<[u8]>,
+    next: Option<&'static Lender>,
+}
+
+impl Entry {
+    fn holds(self, byte: NonNull<u8>) -> bool {
+        byte.addr().get().wrapping_sub(self.bytes.addr().get()) < self.bytes.len()
+    }
+}
+
+struct Record {
+    state: State,
+    is_retired: bool,
+    next_use: u32,
+    entry: Option<Entry>,
+    /// These four count while it is lending or compressed.
+    algorithm: Option<NonNull<u8>>,
+    packed: Packed,
+    loans: usize,
+    free: usize,
+}
+
+// SAFETY: the pointers are to a static, and are followed as the state allows.
+unsafe impl Send for Record {}
+
+pub(crate) struct Lender(Mutex<RefCell<Record>>);
+
+/// Lower is asked first: dead ones, then those needed last, then the larger.
+pub(crate) type Rank = (bool, Reverse<u32>, Reverse<usize>, usize);
+
+/// # Safety
+///
+/// `bytes` are aligned, initialised and the caller's for as long as it uses the words.
+unsafe fn words<'a>(bytes: NonNull<[u8]>) -> &'a mut [u32] {
+    // SAFETY: by the contract.
+    unsafe { NonNull::slice_from_raw_parts(bytes.cast::<u32>(), bytes.len() / 4).as_mut() }
+}
+
+/// Puts an algorithm at the front of `bytes[from..to]`, with the rest for its region.
+///
+/// # Safety
+///
+/// Those bytes are the caller's.
+unsafe fn furnish<A: RawHeap>(bytes: NonNull<[u8]>, from: usize, to: usize) -> Option<NonNull<A>> {
+    let first = from.checked_add((bytes.addr().get() + from).wrapping_neg() % align_of::<A>())?;
+    let len = to.checked_sub(first.checked_add(size_of::<A>())?)?;
+    // SAFETY: both parts lie within the bytes, and the first is aligned.
+    unsafe {
+        let mut algorithm = bytes.cast::<u8>().add(first).cast::<A>();
+        algorithm.write(A::EMPTY);
+        let region = NonNull::slice_from_raw_parts(algorithm.add(1).cast(), len.min(A::MAX_REGION));
+        algorithm.as_mut().add_region(region).ok().map(|()| algorithm)
+    }
+}
+
+impl Lender {
+    /// All zero for `State::Dead`.
+    pub(crate) const fn new(state: State) -> Self {
+        Self(Mutex::new(RefCell::new(Record {
+            state,
+            is_retired: false,
+            next_use: 0,
+            entry: None,
+            algorithm: None,
+            packed: Packed::NONE,
+            loans: 0,
+            free: 0,
+        })))
+    }
+
+    fn with<R>(&self, f: impl FnOnce(&mut Record) -> R) -> R {
+        critical_section::with(|token| f(&mut self.0.borrow_ref_mut(token)))
+    }
+
+    pub(crate) fn all_from(first: Option<&'static Self>) -> impl Iterator<Item = &'static Self> {
+        core::iter::successors(first, |lender| lender.with(|record| record.entry?.next))
+    }
+
+    /// # Safety
+    ///
+    /// `bytes` are those of this lender's static, which holds plain data.
+    pub(crate) unsafe fn enlist(
+        &self,
+        name: &'static str,
+        bytes: NonNull<[u8]>,
+        next: Option<&'static Self>,
+    ) -> Result<(), AlreadyEnlisted> {
+        self.with(|record| match record.entry {
+            Some(Entry { name, .. }) => Err(AlreadyEnlisted { name }),
+            None => {
+                record.entry = Some(Entry { name, bytes, next });
+                Ok(())
+            }
+        })
+    }
+
+    pub(crate) fn holds(&self, byte: NonNull<u8>) -> bool {
+        self.with(|record| record.entry.is_some_and(|entry| entry.holds(byte)))
+    }
+
+    pub(crate) fn set_next_use(&self, time: u32) {
+        self.with(|record| record.next_use = time);
+    }
+
+    /// Gives the caller the bytes, restored; or zeroed if they were dead.
+    ///
+    /// # Safety
+    ///
+    /// As for [`enlist`](Self::enlist).
+    pub(crate) unsafe fn take(&self, bytes: NonNull<[u8]>) -> Result<(), TakeError> {
+        let (before, packed) = self.with(|record| {
+            let cause = match record.state {
+                _ if record.is_retired => Unavailable::Retired,
+                State::InUse => Unavailable::InUse,
+                State::Busy => Unavailable::Busy,
+                _ if record.loans > 0 => Unavailable::OnLoan(record.loans),
+                _ => {
+                    (record.algorithm, record.free) = (None, 0);
+                    return Ok((
+                        core::mem::replace(&mut record.state, State::InUse),
+                        record.packed,
+                    ));
+                }
+            };
+            Err(TakeError { name: record.entry.map(|entry| entry.name), cause })
+        })?;
+        // SAFETY: the bytes are ours. Those that were lent may be uninitialised, until they are zeroed.
+        unsafe {
+            match before {
+                State::Dead | State::Lending => bytes.cast::<u8>().write_bytes(0, bytes.len()),
+                State::Compressed => unpack(bytes, packed),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends `InUse`.
+    pub(crate) fn release(&self, state: State, is_retired: bool) {
+        self.with(|record| (record.state, record.is_retired) = (state, is_retired));
+    }
+
+    pub(crate) fn rank(&self) -> Rank {
+        self.with(|record| {
+            let is_live = !matches!(record.state, State::Dead | State::Lending);
+            let next_use = if record.is_retired { u32::MAX } else { record.next_use };
+            let len = record.entry.map_or(0, |entry| entry.bytes.len());
+            (is_live, Reverse(next_use), Reverse(len), core::ptr::from_ref(self).addr())
+        })
+    }
+
+    /// Makes it lend, if it is dead or idle and might hold `size` bytes. Tells whether it has.
+    pub(crate) fn prepare<A: RawHeap>(&self, size: usize) -> bool {
+        let claimed = self.with(|record| {
+            let bytes = record.entry?.bytes;
+            let fits = bytes.len() > size.saturating_add(size_of::<A>());
+            (fits && matches!(record.state, State::Dead | State::Idle))
+                .then(|| (core::mem::replace(&mut record.state, State::Busy), bytes))
+        });
+        let Some((before, bytes)) = claimed else { return false };
+        // SAFETY: the bytes are ours, and those of an idle static are initialised.
+        let (state, algorithm, packed) = unsafe {
+            if before == State::Dead {
+                let algorithm = furnish::<A>(bytes, 0, bytes.len());
+                (algorithm.map_or(State::Dead, |_| State::Lending), algorithm, Packed::NONE)
+            } else {
+                let packed = compress(words(bytes));
+                let algorithm = furnish::<A>(bytes, 4 * packed.len, bytes.len() / 4 * 4);
+                if algorithm.is_none() {
+                    unpack(bytes, packed);
+                }
+                (algorithm.map_or(State::Incompressible, |_| State::Compressed), algorithm, packed)
+            }
+        };
+        // SAFETY: it is still ours.
+        let free = algorithm.map_or(0, |algorithm| unsafe { algorithm.as_ref() }.free());
+        self.with(|record| {
+            (record.state, record.packed) = (state, packed);
+            (record.algorithm, record.free) = (algorithm.map(NonNull::cast), free);
+        });
+        algorithm.is_some()
+    }
+
+    /// Runs `f` on the algorithm and the count of loans, if it is lending and has any of `block`.
+    ///
+    /// # Safety
+    ///
+    /// `A` is the type that [`prepare`](Self::prepare) is given.
+    unsafe fn with_algorithm<A: RawHeap, R>(
+        &self,
+        block: Option<NonNull<u8>>,
+        f: impl FnOnce(&mut A, &mut usize) -> Option<R>,
+    ) -> Option<R> {
+        self.with(|record| {
+            let (entry, algorithm) = (record.entry?, record.algorithm?);
+            if block.is_some_and(|block| !entry.holds(block)) {
+                return None;
+            }
+            // SAFETY: it is there for as long as the record names it, and the lock keeps others out.
+            let algorithm = unsafe { algorithm.cast::<A>().as_mut() };
+            let result = f(algorithm, &mut record.loans);
+            record.free = algorithm.free();
+            result
+        })
+    }
+
+    /// # Safety
+    ///
+    /// As for [`with_algorithm`](Self::with_algorithm).
+    pub(crate) unsafe fn lend<A: RawHeap>(&self, layout: Layout) -> Option<NonNull<u8>> {
+        let lend = |heap: &mut A, loans: &mut usize| heap.allocate(layout).inspect(|_| *loans += 1);
+        // SAFETY: the contract is the same.
+        unsafe { self.with_algorithm(None, lend) }
+    }
+
+    /// Frees `block` if it is one of this lender's, and tells whether it was.
+    ///
+    /// # Safety
+    ///
+    /// As for [`with_algorithm`](Self::with_algorithm), and `block` is live with this layout.
+    pub(crate) unsafe fn take_back<A: RawHeap>(&self, block: NonNull<u8>, layout: Layout) -> bool {
+        // SAFETY: a live block within the bytes came from the algorithm.
+        unsafe {
+            let free = |heap: &mut A, loans: &mut usize| {
+                heap.deallocate(block, layout);
+                *loans -= 1;
+                Some(())
+            };
+            self.with_algorithm(Some(block), free).is_some()
+        }
+    }
+
+    /// `None` if `block` is not this lender's; else the block, if it could be resized where it is.
+    ///
+    /// # Safety
+    ///
+    /// As for [`take_back`](Self::take_back).
+    pub(crate) unsafe fn resize<A: RawHeap>(
+        &self,
+        block: NonNull<u8>,
+        layout: Layout,
+        size: usize,
+    ) -> Option<Option<NonNull<u8>>> {
+        // SAFETY: as there.
+        unsafe {
+            let resize =
+                |heap: &mut A, _: &mut usize| Some(heap.resize_in_place(block, layout, size));
+            self.with_algorithm(Some(block), resize)
+        }
+    }
+
+    pub(crate) fn status(&self) -> Option<Status> {
+        self.with(|record| {
+            let standing = match record.state {
+                State::Dead => Standing::Dead,
+                State::Idle => Standing::Idle,
+                State::Incompressible => Standing::Incompressible,
+                State::InUse | State::Busy => Standing::InUse,
+                State::Lending => Standing::Lending,
+                State::Compressed => Standing::Compressed,
+                State::Joined => Standing::Joined,
+            };
+            let (Entry { name, bytes, .. }, loans, free) =
+                (record.entry?, record.loans, record.free);
+            Some(Status { name, bytes: bytes.len(), standing, loans, free })
+        })
+    }
+}
+
+/// # Safety
+///
+/// The bytes are the caller's, and `packed` describes their front.
+unsafe fn unpack(bytes: NonNull<[u8]>, packed: Packed) {
+    // SAFETY: the words behind the packed ones are initialised first.
+    unsafe {
+        bytes.cast::<u32>().add(packed.len).write_bytes(0, bytes.len() / 4 - packed.len);
+        restore(words(bytes), packed);
+    }
+}

@@ -1,0 +1,101 @@
+//! What the handler learns when nothing is left.
+
+use core::alloc::Layout;
+use core::fmt;
+
+use crate::lender::Lender;
+
+/// What a static can give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Standing {
+    /// Nothing: its guard is held, or another context is working on it.
+    InUse,
+    /// Nothing: compressing it saved too little, and it is as it was.
+    Incompressible,
+    /// Its contents are dead, and it has not been asked or is too small.
+    Dead,
+    /// Its contents are live, and it has not been asked or is too small.
+    Idle,
+    /// All of it lends.
+    Lending,
+    /// It is compressed, and the rest lends.
+    Compressed,
+    /// It is a region of the main heap.
+    Joined,
+}
+
+/// An enlisted static, at one instant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Status {
+    /// The name under which it was enlisted.
+    pub name: &'static str,
+    /// Its size.
+    pub bytes: usize,
+    /// What it can give.
+    pub standing: Standing,
+    /// The blocks that are allocated in it.
+    pub loans: usize,
+    /// The bytes that it can still lend without more ado.
+    pub free: usize,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, bytes, loans, free, .. } = self;
+        write!(f, "`{name}` ({bytes} bytes) ")?;
+        match self.standing {
+            Standing::InUse => f.write_str("is in use"),
+            Standing::Incompressible => f.write_str("does not compress"),
+            Standing::Dead => f.write_str("is dead, and lends nothing"),
+            Standing::Idle => f.write_str("is idle, and lends nothing"),
+            Standing::Lending => write!(f, "lends: {loans} on loan, {free} bytes free"),
+            Standing::Compressed => write!(f, "is compressed: {loans} on loan, {free} bytes free"),
+            Standing::Joined => f.write_str("is part of the heap"),
+        }
+    }
+}
+
+/// A request that neither the heap nor any static could serve.
+pub struct Exhausted {
+    pub(crate) request: Layout,
+    pub(crate) first: Option<&'static Lender>,
+}
+
+impl Exhausted {
+    /// The request.
+    pub fn request(&self) -> Layout {
+        self.request
+    }
+
+    /// Each static that was tried, as it stands now. One that is still dead or idle is too small.
+    pub fn tried(&self) -> impl Iterator<Item = Status> + use<> {
+        Lender::all_from(self.first).filter_map(Lender::status)
+    }
+}
+
+impl fmt::Display for Exhausted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "no room for {} bytes in the heap", self.request.size())?;
+        self.tried().try_for_each(|status| write!(f, "; {status}"))
+    }
+}
+
+/// What happens when nothing is left.
+pub trait OnExhausted {
+    /// Runs outside the lock, in the context of the request. If it returns, the request fails. A panic
+    /// that would unwind out of it aborts the program.
+    fn on_exhausted(report: &Exhausted);
+}
+
+/// No handler.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct JustFail;
+
+impl OnExhausted for JustFail {
+    fn on_exhausted(_report: &Exhausted) {}
+}

@@ -1,0 +1,152 @@
+//! The list of candidates, and their placement at boot.
+
+use core::cell::Cell;
+use core::error::Error;
+use core::fmt;
+use core::hint::black_box;
+
+use critical_section::{CriticalSection, Mutex};
+
+use crate::candidate::{Candidate, State};
+use crate::fast_ram::FastRam;
+use crate::function;
+use crate::layout::{self, Footprint, PHASES, kind};
+
+/// The candidates, the most valuable first, and the bonus sets. [`ranking!`](crate::ranking) makes one.
+pub struct Ranking {
+    candidates: &'static [Candidate],
+    /// For sizes from each cut-off on, the ranks that are served first.
+    bonus: &'static [(usize, &'static [u32])],
+    is_placed: Mutex<Cell<bool>>,
+}
+
+/// What went to the fast RAM.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Placed {
+    /// How many candidates.
+    pub objects: usize,
+    /// What they take together.
+    pub bytes: usize,
+}
+
+/// Nothing was placed, and everything works where it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum PlaceError {
+    /// This ranking has been placed before.
+    Again,
+    /// This candidate is in use, or has its room from another ranking.
+    TooLate(&'static str),
+}
+
+impl fmt::Display for PlaceError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Again => f.write_str("the ranking has been placed before"),
+            Self::TooLate(name) => {
+                write!(f, "`{name}` was used or placed before the ranking was placed")
+            }
+        }
+    }
+}
+
+impl Error for PlaceError {}
+
+impl Ranking {
+    #[doc(hidden)]
+    pub const fn __new(
+        candidates: &'static [Candidate],
+        bonus: &'static [(usize, &'static [u32])],
+    ) -> Self {
+        Self { candidates, bonus, is_placed: Mutex::new(Cell::new(false)) }
+    }
+
+    /// Gives candidates their rooms in `fast`. Call it once, before any of them is used. `fast`
+    /// keeps what is left over, and on an error all. It takes time linear in the candidates and in the code that it copies, in a critical section.
+    pub fn place(&self, fast: &mut FastRam) -> Result<Placed, PlaceError> {
+        // So that the list stays in the file as it is, and is read from there.
+        let candidates = black_box(self.candidates);
+        critical_section::with(|token| {
+            let is_late = |it: &&Candidate| {
+                let state = it.slot.state(token).get();
+                state.is_taken || !state.fast.is_null()
+            };
+            if self.is_placed.borrow(token).get() {
+                return Err(PlaceError::Again);
+            } else if let Some(late) = candidates.iter().find(is_late) {
+                return Err(PlaceError::TooLate(late.name()));
+            }
+            self.is_placed.borrow(token).set(true);
+            Ok(self.assign(candidates, fast, token))
+        })
+    }
+
+    fn assign(
+        &self,
+        candidates: &[Candidate],
+        fast: &mut FastRam,
+        token: CriticalSection<'_>,
+    ) -> Placed {
+        let capacity = fast.len;
+        let bonus =
+            self.bonus.iter().rfind(|(cut_off, _)| *cut_off <= capacity).map_or(&[][..], |it| it.1);
+        let each = |visit: &mut dyn FnMut(&Candidate, usize)| {
+            let mut footprint = Footprint::default();
+            for candidate in layout::offers(candidates.len(), bonus).map(|rank| &candidates[rank]) {
+                let is_wanted = match candidate.kind {
+                    kind::FUNCTION => fast.is_executable,
+                    kind => kind != kind::PINNED,
+                };
+                let room = layout::room(candidate.size(), candidate.align);
+                if is_wanted
+                    && candidate.size() > 0
+                    && let Some(offset) = footprint.add(candidate.kind, room, capacity)
+                {
+                    visit(candidate, offset);
+                }
+            }
+            footprint
+        };
+        // Scoped buffers lie above all others, whose sum the first pass finds.
+        let (lasting, mut objects) = (each(&mut |_, _| {}).lasting, 0);
+        let footprint = each(&mut |candidate, offset| {
+            let floor = if (candidate.kind as usize) < PHASES { lasting } else { 0 };
+            let mut room = fast.start.wrapping_add(floor + offset);
+            match candidate.kind {
+                // SAFETY: the footprint has given it those bytes of the fast RAM.
+                kind::FUNCTION => unsafe { function::copy(candidate, room) },
+                _ => room = room.wrapping_add(room.addr().wrapping_neg() & (candidate.align - 1)),
+            }
+            candidate.slot.state(token).set(State { fast: room, is_taken: false });
+            objects += 1;
+        });
+        fast.skip(footprint.bytes());
+        Placed { objects, bytes: footprint.bytes() }
+    }
+
+    /// The name of each candidate, in rank order, and whether it has a room in the fast RAM.
+    pub fn candidates(&self) -> impl Iterator<Item = (&'static str, bool)> + use<> {
+        let has_room = |it: &Candidate| {
+            critical_section::with(|token| !it.slot.state(token).get().fast.is_null())
+        };
+        self.candidates.iter().map(move |it| (it.name(), has_room(it)))
+    }
+}
+
+/// A [`Ranking`] of statics, the most valuable first: `ranking![A, module::B]`.
+///
+/// `steadyheap scratchpad --format rust` writes one from a profile, and adds the bonus sets: after a
+/// semicolon, `BYTES => [BITS]` says which ranks are served first in a fast RAM of at least that size.
+/// One that is out of date only places less well.
+#[macro_export]
+macro_rules! ranking {
+    ($($candidate:path),* $(,)? $(; $($cut_off:literal => [$($bits:literal),*]),* $(,)?)?) => {{
+        // The harness looks for this name.
+        static STEADYHEAP_CANDIDATES: [$crate::Candidate; <[&str]>::len(&[$(stringify!($candidate)),*])] =
+            [$($candidate.__candidate(stringify!($candidate))),*];
+        $crate::Ranking::__new(&STEADYHEAP_CANDIDATES, &[$($(($cut_off, &[$($bits),*])),*)?])
+    }};
+}

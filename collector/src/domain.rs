@@ -89,7 +89,7 @@ impl<R: Roots, A: RawHeap, G: Guard> Domain<R, A, G> {
         self.enter(|mutator, root| {
             // SAFETY: `set_root` has allocated it, and it is never swept.
             let root = unsafe { Gc::<R::Root<'_>, G>::new(root.ok_or(Error::NoRoot)?) };
-            f(mutator, Gc::as_ref(root))
+            f(mutator, Gc::value(root))
         })
     }
 

@@ -18,7 +18,7 @@ pub struct Field<'gc, T>(Cell<T>, Brand<'gc>);
 impl<'gc, T: Trace<'gc> + Copy> Field<'gc, T> {
     /// With its value.
     pub const fn new(value: T) -> Self {
-        const { assert!(size_of::<T>() <= 8 * size_of::<usize>(), "a field has at most eight words") };
+        const { assert!(size_of::<T>() <= size_of::<[usize; 8]>(), "a field has at most eight words") };
         Self(Cell::new(value), PhantomData)
     }
 

@@ -95,7 +95,7 @@ impl<'gc, T, G: Guard> Gc<'gc, T, G> {
 
     /// The value, for as long as the domain is being mutated.
     #[inline]
-    pub fn as_ref(this: Self) -> &'gc T {
+    pub fn value(this: Self) -> &'gc T {
         // SAFETY: by the contract of `new`. Objects are only ever shared.
         unsafe { this.payload().cast().as_ref() }
     }
@@ -113,7 +113,7 @@ impl<'gc, T, G: Guard> Gc<'gc, [T], G> {
 
     /// The elements, for as long as the domain is being mutated.
     #[inline]
-    pub fn as_slice(this: Self) -> &'gc [T] {
+    pub fn elements(this: Self) -> &'gc [T] {
         let payload = this.payload();
         // SAFETY: by the contract of `new`. Objects are only ever shared.
         unsafe {
@@ -130,7 +130,7 @@ impl<'gc, T: 'gc, G: Guard> Deref for Gc<'gc, T, G> {
 
     #[inline]
     fn deref(&self) -> &T {
-        Self::as_ref(*self)
+        Self::value(*self)
     }
 }
 
@@ -139,7 +139,7 @@ impl<'gc, T: 'gc, G: Guard> Deref for Gc<'gc, [T], G> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        Self::as_slice(*self)
+        Self::elements(*self)
     }
 }
 

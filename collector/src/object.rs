@@ -131,8 +131,8 @@ impl Object {
     /// `shape` is its own.
     #[inline(always)]
     pub(crate) unsafe fn elements<G: Guard>(self, shape: &Shape) -> (NonNull<u8>, usize) {
-        // SAFETY: a slice has that length, and that padding.
         if shape.is_slice {
+            // SAFETY: a slice has that length, and that padding.
             unsafe { (self.0.add(shape.align), length::<G>(self.0)) }
         } else {
             (self.0, 1)

@@ -98,7 +98,7 @@
 //! # use steadyheap_collector::*;
 //! # struct Cell; impl Roots for Cell { type Root<'gc> = Field<'gc, Option<Gc<'gc, u32>>>; }
 //! # let [a, b] = [(); 2].map(|()| Domain::<Cell, steadyheap_tlsf::Tlsf>::empty());
-//! a.mutate(|m, _| m.alloc(Gc::as_ref(m.alloc(1)?)).map(drop));
+//! a.mutate(|m, _| m.alloc(Gc::value(m.alloc(1)?)).map(drop));
 //! ```
 //!
 //! A destructor cannot see a reference.

@@ -68,8 +68,8 @@ impl<G: Guard> Slots<G> {
         let bitmap = (words * 4 * Self::COPIES).next_multiple_of(WORD);
         // The last word stays unused, so that an immortal just behind it seems to have no header here.
         let rest = len.checked_sub(bitmap + WORD).ok_or(RegionError::TooSmall)?;
-        // SAFETY: both lie within the memory.
         let part = |(at, len): (usize, usize)| {
+            // SAFETY: both lie within the memory.
             NonNull::slice_from_raw_parts(unsafe { memory.cast::<u8>().add(at) }, len)
         };
         Ok([(skipped, bitmap), (skipped + bitmap, rest / WORD * WORD)].map(part))

@@ -59,7 +59,7 @@ fn pack(block: &[u32], out: &mut [u32]) -> Option<usize> {
             let index = slot(word);
             match core::mem::replace(&mut recent[index as usize], word) ^ word {
                 0 => put(2 | index << 3, 7),
-                ..=LOW => put(6 | index << 3 | (word & LOW) << 7, 17),
+                1..=LOW => put(6 | index << 3 | (word & LOW) << 7, 17),
                 _ => put(3 | (word & 0xffff) << 2, 18).and_then(|()| put(word >> 16, 16)),
             }?;
         }

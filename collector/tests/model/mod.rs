@@ -35,7 +35,7 @@ impl<'gc, G: Guard> Node<'gc, G> {
     }
 
     fn links(&'gc self) -> impl Iterator<Item = &'gc Link<'gc, G>> {
-        self.own.iter().chain(self.more.into_iter().flat_map(Gc::as_slice))
+        self.own.iter().chain(self.more.into_iter().flat_map(Gc::elements))
     }
 }
 
@@ -86,7 +86,7 @@ impl Model {
             let link = node.links().nth(index).unwrap();
             match self.nodes[&id][index] {
                 Some(next) if noise >> 30 != 0 => {
-                    (node, id) = (Gc::as_ref(link.get().unwrap()), next)
+                    (node, id) = (Gc::value(link.get().unwrap()), next)
                 }
                 _ => return (link, id, index),
             }
@@ -121,7 +121,10 @@ impl Model {
         [action, a, b, c]: Op,
     ) -> Result<(), &'static str> {
         let mutated = match action % 16 {
-            0..=4 => Ok(self.step(domain, 1 + usize::from(a) % (1 << (action % 16 * 2)))),
+            0..=4 => {
+                self.step(domain, 1 + usize::from(a) % (1 << (action % 16 * 2)));
+                Ok(())
+            }
             action => domain.mutate(|m, root| {
                 let (link, id, index) = self.link(root, a);
                 match action {
@@ -137,7 +140,7 @@ impl Model {
                         let (node, new) = self.node(m, 40)?;
                         link.set(m, Some(node));
                         self.set(id, index, Some(new));
-                        for (index, link) in Gc::as_ref(node).links().enumerate() {
+                        for (index, link) in Gc::value(node).links().enumerate() {
                             let (child, id) = self.node(m, 0)?;
                             link.set(m, Some(child));
                             self.set(new, index, Some(id));
@@ -210,7 +213,7 @@ impl Model {
                     open.extend(
                         node.links()
                             .zip(links)
-                            .filter_map(|(link, &to)| link.get().map(Gc::as_ref).zip(to)),
+                            .filter_map(|(link, &to)| link.get().map(Gc::value).zip(to)),
                     );
                 }
             }
@@ -232,13 +235,18 @@ pub fn agrees<A: RawHeap, G: Guard>(bytes: usize, ops: &[Op]) {
     let mut memory = vec![std::mem::MaybeUninit::<u8>::uninit(); bytes];
     let domain = Domain::<Graph<G>, A, G>::empty();
     // SAFETY: the domain is dropped first.
-    domain.init(unsafe { &mut *(&raw mut memory[bytes % 8..]) }).unwrap();
+    domain.init(unsafe { std::ptr::NonNull::from(&mut memory[bytes % 8..]).as_mut() }).unwrap();
     let mut model = Model::new(&domain);
     let at_first = domain.used();
     ops.iter().for_each(|&op| model.apply(&domain, op).unwrap());
     if ops.len().is_multiple_of(2) {
         model.settle(&domain).unwrap();
-        domain.mutate(|m, root| Ok(root.links().for_each(|link| link.set(m, None)))).unwrap();
+        domain
+            .mutate(|m, root| {
+                root.links().for_each(|link| link.set(m, None));
+                Ok(())
+            })
+            .unwrap();
         assert_eq!((domain.step(usize::MAX), domain.used()), (Progress::Finished, at_first));
     }
     drop(domain);

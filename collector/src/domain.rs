@@ -10,16 +10,9 @@ use steadyheap_common::{Guard, Plain, RawHeap, RejectedMemory};
 
 use crate::cycle::{Cycle, Progress};
 use crate::error::Error;
-use crate::gc::Gc;
 use crate::mutator::Mutator;
+use crate::root::{Root, Roots};
 use crate::space::{Claim, Shared, Slots, Space, with};
-use crate::trace::Trace;
-
-/// Names the type of a domain's root. What cannot be reached from the root is garbage.
-pub trait Roots {
-    /// Usually a struct of [`Field`](crate::Field)s.
-    type Root<'gc>: Trace<'gc> + 'gc;
-}
 
 /// Objects in a heap of their own, which the algorithm `A` manages: `Tlsf`, or any other of ours. No
 /// reference leads from one domain to another.
@@ -66,10 +59,10 @@ impl<R: Roots, A: RawHeap, G: Guard> Domain<R, A, G> {
     /// Makes what `make` returns the root, in place of any other. On an error, the old one stays.
     pub fn set_root(
         &self,
-        make: impl for<'gc> FnOnce(&Mutator<'gc, A, G>) -> Result<R::Root<'gc>, Error>,
+        make: impl for<'gc> FnOnce(&Mutator<'gc, A, G>) -> Result<Root<'gc, R>, Error>,
     ) -> Result<(), Error> {
         self.enter(|mutator, _| {
-            let root = mutator.alloc(make(mutator)?)?.payload();
+            let root = make(mutator)?.payload;
             // No barrier: a cycle marks the root as it begins.
             with(&self.shared, |space| space.root.set(root.as_ptr()));
             Ok(())
@@ -84,12 +77,11 @@ impl<R: Roots, A: RawHeap, G: Guard> Domain<R, A, G> {
     #[inline]
     pub fn mutate<T>(
         &self,
-        f: impl for<'gc> FnOnce(&Mutator<'gc, A, G>, &'gc R::Root<'gc>) -> Result<T, Error>,
+        f: impl for<'gc> FnOnce(&Mutator<'gc, A, G>, Root<'gc, R>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         self.enter(|mutator, root| {
             // SAFETY: `set_root` has allocated it, and it is never swept.
-            let root = unsafe { Gc::<R::Root<'_>, G>::new(root.ok_or(Error::NoRoot)?) };
-            f(mutator, Gc::value(root))
+            f(mutator, unsafe { Root::at(root.ok_or(Error::NoRoot)?) })
         })
     }
 

@@ -89,6 +89,8 @@ impl<'gc, T, G: Guard> Gc<'gc, T, G> {
     where
         T: Sync,
     {
+        // One without bytes may have any address, also one within a heap.
+        const { assert!(size_of::<T>() > 0, "an immortal cannot be empty") };
         // SAFETY: the value comes first, and lies in no domain's heap.
         unsafe { Self::new(NonNull::from(immortal).cast()) }
     }

@@ -6,7 +6,7 @@
 //!
 //! ```
 //! use core::mem::MaybeUninit;
-//! use steadyheap_collector::{Domain, Field, Gc, Progress, Roots, Trace};
+//! use steadyheap_collector::{Domain, Field, Gc, Progress, Root, Roots, Trace};
 //!
 //! #[derive(Trace, Default)]
 //! struct Node<'gc> {
@@ -22,7 +22,7 @@
 //! static GRAPH: Domain<Graph, steadyheap_tlsf::Tlsf> = Domain::empty();
 //!
 //! GRAPH.init(Box::leak(Box::new([MaybeUninit::uninit(); 4096]))).unwrap();
-//! GRAPH.set_root(|_| Ok(Node::default()))?;
+//! GRAPH.set_root(|m| Root::new(m, Node::default()))?;
 //! GRAPH.mutate(|m, root| {
 //!     let ring = m.alloc(Node::default())?;
 //!     ring.next.set(m, Some(ring));
@@ -48,17 +48,19 @@ mod object;
 #[cfg(doctest)]
 mod refused;
 mod region;
+mod root;
 mod space;
 mod trace;
 mod word;
 
 pub use cycle::Progress;
-pub use domain::{Domain, Roots};
+pub use domain::Domain;
 pub use error::Error;
 pub use field::Field;
 pub use gc::{Elements, Gc, Immortal};
 pub use mutator::Mutator;
 pub use region::Region;
+pub use root::{Root, Roots};
 pub use steadyheap_collector_macros::Trace;
 pub use steadyheap_common::{
     Corruption, Guard, Hardened, OnFault, Plain, RawHeap, RegionError, RejectedMemory,

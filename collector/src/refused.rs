@@ -98,7 +98,7 @@
 //! # use steadyheap_collector::*;
 //! # struct Cell; impl Roots for Cell { type Root<'gc> = Field<'gc, Option<Gc<'gc, u32>>>; }
 //! # let [a, b] = [(); 2].map(|()| Domain::<Cell, steadyheap_tlsf::Tlsf>::empty());
-//! a.mutate(|m, _| m.alloc(Gc::value(m.alloc(1)?)).map(drop));
+//! a.mutate(|m, _| m.alloc(Untraced(Gc::value(m.alloc(1)?))).map(drop));
 //! ```
 //!
 //! A destructor cannot see a reference.
@@ -127,4 +127,23 @@
 //! # struct Cell; impl Roots for Cell { type Root<'gc> = Field<'gc, Option<Gc<'gc, u32>>>; }
 //! # let [a, b] = [(); 2].map(|()| Domain::<Cell, steadyheap_tlsf::Tlsf>::empty());
 //! a.mutate(|m, _| m.scope(64, |region| m.alloc(&*region.alloc(1)?).map(drop))?);
+//! ```
+//!
+//! The root's type cannot make a reference last for ever.
+//!
+//! ```compile_fail
+//! # use steadyheap_collector::*;
+//! trait Out<'a> { type It: Send + 'a; }
+//! struct Sly<T: ?Sized>(std::marker::PhantomData<T>);
+//! impl<T: ?Sized + for<'a> Out<'a>> Roots for Sly<T> {
+//!     type Root<'gc> = std::marker::PhantomData<<T as Out<'gc>>::It>;
+//! }
+//! let a = Domain::<Sly<dyn for<'a> Out<'a, It = &'static &'a ()>>, steadyheap_tlsf::Tlsf>::empty();
+//! let kept: Result<&'static u8, _> = a.mutate(|m, _| Ok(Gc::value(m.alloc(1)?)));
+//! ```
+//!
+//! An object cannot be tied to a thread.
+//!
+//! ```compile_fail,E0277
+//! #[derive(steadyheap_collector::Trace)] struct Local(std::marker::PhantomData<*const ()>);
 //! ```

@@ -83,8 +83,8 @@ leaves!(u8, u16, u32, u64, u128, usize, i8, i16, i32, i64, i128, isize, f32, f64
 // SAFETY: likewise.
 unsafe impl<T: ?Sized + Sync> Trace<'_> for &'static T {}
 
-// SAFETY: it holds nothing.
-unsafe impl<T: ?Sized> Trace<'_> for PhantomData<T> {}
+// SAFETY: it holds nothing, and is `Send`.
+unsafe impl<T: ?Sized + Send> Trace<'_> for PhantomData<T> {}
 
 // SAFETY: these are the edges of its value.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {

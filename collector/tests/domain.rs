@@ -33,7 +33,7 @@ fn memory(bytes: usize) -> &'static mut [MaybeUninit<u8>] {
 fn domain(bytes: usize) -> Domain<Script, Tlsf> {
     let domain = Domain::empty();
     domain.init(memory(bytes)).unwrap();
-    domain.set_root(|_| Ok(Field::default())).unwrap();
+    domain.set_root(|m| Root::new(m, Field::default())).unwrap();
     domain
 }
 
@@ -46,17 +46,17 @@ fn cycle(domain: &Domain<Script, Tlsf>) -> usize {
 fn each_refusal_names_its_cause_and_changes_nothing() {
     let domain = Domain::<Script, Tlsf>::empty();
     assert_eq!(domain.mutate(|_, _| Ok(())), Err(Error::NoRoot));
-    assert_eq!(domain.set_root(|_| Ok(Field::default())), Err(Error::Exhausted));
+    assert_eq!(domain.set_root(|m| Root::new(m, Field::default())), Err(Error::Exhausted));
     assert_eq!(domain.step(99), Progress::Finished);
     for bytes in 0..20 {
         assert_eq!(domain.init(memory(bytes)).unwrap_err().into_memory().len(), bytes);
     }
     domain.init(memory(999)).unwrap();
     assert_eq!(domain.init(memory(999)).unwrap_err().cause(), RegionError::AlreadyInitialized);
-    domain.set_root(|_| Ok(Field::new(Value::Number(7)))).unwrap();
+    domain.set_root(|m| Root::new(m, Field::new(Value::Number(7)))).unwrap();
     let before = (domain.used(), domain.free());
     assert_eq!(
-        domain.set_root(|m| m.alloc([0_u8; 999]).map(|_| Field::default())),
+        domain.set_root(|m| m.alloc([0_u8; 999]).and_then(|_| Root::new(m, Field::default()))),
         Err(Error::Exhausted)
     );
     let refusals = domain.mutate(|m, root| {

@@ -8,6 +8,8 @@ use syn::{Data, DeriveInput, Error, Fields, Lifetime, Path, Type, parse_macro_in
 ///
 /// A lifetime parameter is taken for `'gc`, and there may be one. A type with parameters cannot
 /// implement `Drop`, since its references may dangle by then: put what has a destructor in a field.
+///
+/// The code that it writes is `unsafe`, and trusts `::steadyheap_collector` to be that crate.
 #[proc_macro_derive(Trace)]
 pub fn derive_trace(input: TokenStream) -> TokenStream {
     expand(&parse_macro_input!(input as DeriveInput))

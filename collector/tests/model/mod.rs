@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use steadyheap_collector::{
-    Domain, Error, Field, Gc, Guard, Mutator, Progress, RawHeap, Roots, Trace,
+    Domain, Error, Field, Gc, Guard, Mutator, Progress, RawHeap, Root, Roots, Trace,
 };
 
 thread_local!(pub static DROPPED: RefCell<Vec<usize>> = RefCell::default());
@@ -67,7 +67,7 @@ fn require(holds: bool, or_else: &'static str) -> Result<(), &'static str> {
 impl Model {
     pub fn new<A: RawHeap, G: Guard>(domain: &Domain<Graph<G>, A, G>) -> Self {
         DROPPED.take();
-        domain.set_root(|m| Node::new(m, 0, 5)).unwrap();
+        domain.set_root(|m| Root::new(m, Node::new(m, 0, 5)?)).unwrap();
         let id_addresses =
             [(0, domain.mutate(|_, root| Ok((&raw const root.id).addr())).unwrap())].into();
         Self { nodes: [(0, vec![None; 6])].into(), id_addresses, next_id: 1, ..Self::default() }
@@ -126,6 +126,7 @@ impl Model {
                 Ok(())
             }
             action => domain.mutate(|m, root| {
+                let root = Root::value(root);
                 let (link, id, index) = self.link(root, a);
                 match action {
                     5..=8 => {
@@ -196,7 +197,7 @@ impl Model {
         }
         let mut seen = vec![false; self.next_id];
         let walked = domain.mutate(|_, root| {
-            let mut open = vec![(root, 0)];
+            let mut open = vec![(Root::value(root), 0)];
             while let Some((node, id)) = open.pop() {
                 let Some(links) = self.nodes.get(&id) else {
                     return Ok(Err("a reachable node was dropped"));
@@ -243,7 +244,7 @@ pub fn agrees<A: RawHeap, G: Guard>(bytes: usize, ops: &[Op]) {
         model.settle(&domain).unwrap();
         domain
             .mutate(|m, root| {
-                root.links().for_each(|link| link.set(m, None));
+                Root::value(root).links().for_each(|link| link.set(m, None));
                 Ok(())
             })
             .unwrap();

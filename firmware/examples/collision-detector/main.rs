@@ -13,7 +13,7 @@ use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use cortex_m::peripheral::syst::SystClkSource;
 use cortex_m_rt::{entry, exception};
 use semihosting::{println, process};
-use steadyheap_collector::Progress;
+use steadyheap_collector::{Progress, Root};
 use steadyheap_firmware as _;
 
 #[global_allocator]
@@ -58,7 +58,7 @@ fn SysTick() {
 fn main() -> ! {
     static mut MEMORY: [MaybeUninit<u8>; HEAP_BYTES] = [MaybeUninit::uninit(); HEAP_BYTES];
     DOMAIN.init(MEMORY).unwrap();
-    DOMAIN.set_root(|m| detector::Sky::new(m)).unwrap();
+    DOMAIN.set_root(|m| Root::new(m, detector::Sky::new(m)?)).unwrap();
 
     let mut timer = cortex_m::Peripherals::take().unwrap().SYST;
     timer.set_clock_source(SystClkSource::Core);

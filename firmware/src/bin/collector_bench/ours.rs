@@ -8,7 +8,7 @@ mod gc;
 
 use core::mem::MaybeUninit;
 
-use steadyheap_collector::Progress;
+use steadyheap_collector::{Progress, Root};
 
 use crate::Meter;
 
@@ -18,7 +18,7 @@ pub const CONTROL_BYTES: usize = size_of::<gc::Domain>();
 pub fn run<const BUDGET: usize>(memory: &'static mut [MaybeUninit<u8>], meter: &mut Meter) -> bool {
     let domain = gc::Domain::empty();
     domain.init(memory).unwrap();
-    domain.set_root(|m| detector::Sky::new(m)).is_ok()
+    domain.set_root(|m| Root::new(m, detector::Sky::new(m)?)).is_ok()
         && (0..meter.frames).all(|frame| {
             let is_done = meter.frame(|| domain.mutate(|m, sky| sky.frame(m, frame)).ok());
             while meter.pause(|| domain.step(BUDGET)) == Progress::Working {}

@@ -194,10 +194,10 @@ fn contradictory_limits_are_named() {
         ] {
             let panic =
                 std::panic::catch_unwind(|| heap_size(peak, smallest, largest, align)).unwrap_err();
-            assert!(
-                panic.downcast_ref::<&str>().is_some_and(|text| text.contains(message)),
-                "{message}"
-            );
+            // Which of the two it is depends on the optimiser.
+            let formatted = panic.downcast_ref::<String>().map(String::as_str);
+            let text = panic.downcast_ref::<&str>().copied().or(formatted);
+            assert!(text.is_some_and(|text| text.contains(message)), "{message}");
         }
     }
 }

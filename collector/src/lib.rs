@@ -4,38 +4,8 @@
 //! [`mutate`](Domain::mutate), and [`step`](Domain::step) collects in idle time. Each may preempt the
 //! other. The collector is precise, marks and sweeps, and never moves an object.
 //!
-//! ```
-//! use core::mem::MaybeUninit;
-//! use steadyheap_collector::{Domain, Field, Gc, Progress, Root, Roots, Trace};
-//!
-//! #[derive(Trace, Default)]
-//! struct Node<'gc> {
-//!     next: Field<'gc, Option<Gc<'gc, Node<'gc>>>>,
-//! }
-//!
-//! struct Graph;
-//!
-//! impl Roots for Graph {
-//!     type Root<'gc> = Node<'gc>;
-//! }
-//!
-//! static GRAPH: Domain<Graph, steadyheap_tlsf::Tlsf> = Domain::empty();
-//!
-//! GRAPH.init(Box::leak(Box::new([MaybeUninit::uninit(); 4096]))).unwrap();
-//! GRAPH.set_root(|m| Root::new(m, Node::default()))?;
-//! GRAPH.mutate(|m, root| {
-//!     let ring = m.alloc(Node::default())?;
-//!     ring.next.set(m, Some(ring));
-//!     root.next.set(m, Some(ring));
-//!     root.next.set(m, None);
-//!     Ok(())
-//! })?;
-//!
-//! let before = GRAPH.used();
-//! while GRAPH.step(16) == Progress::Working {}
-//! assert!(GRAPH.used() < before);
-//! # Ok::<(), steadyheap_collector::Error>(())
-//! ```
+//! Derive [`Trace`] for the objects, refer to them by [`Gc`], and keep references that change in
+//! [`Field`]s. [`Roots`] names the type of the root.
 #![no_std]
 
 mod cycle;
@@ -68,3 +38,8 @@ pub use steadyheap_common::{
 #[doc(hidden)]
 pub use trace::{Edge, MustNotImplementDrop, most};
 pub use trace::{Trace, Untraced};
+
+/// Compiles and runs the manual's example.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/collector.md")]
+struct Manual;

@@ -49,6 +49,7 @@ fn what_a_spreadsheet_saves_gives_the_same_plan() {
         "\u{feff}ID;Lower;Upper;Size;;\r\na;0;3;1.024;;\r\n;;;;;\r\nb;3,00;9;1\u{a0}024;;\r\nc;0;9;4",
         "sep=|\nsize|id|upper|lower|alignment\n0x400|a|3|0|\n1024.0|b|9|3|1\n4|c|9|0|\n",
         "# a comment\n\n\"id\",\"lower\",\"upper\",\"size\",note\n\"a\", 0, 3,\"1,024\",\"two\nlines\"\nb,3,9,1024\nc,0,9,4\n",
+        "My buffers,,,\nid,lower,upper,size\na,0E+00,3,1.024E+03\nb,3,9,1024\nc,0,9,4.00E+00\n",
         "a,0,3,1024\rb,3,9,1024\rc,0,9,4\r",
     ];
     for input in texts.map(|text| text.as_bytes().to_vec()).into_iter().chain([utf16]) {
@@ -67,6 +68,7 @@ fn a_bad_row_is_named_with_its_line_and_cause() {
         ("x,0,1,1.5", "not a whole number"),
         ("x,0,1,1.000", "a thousand times"),
         ("x,0,1,1.05E+06", "lost digits"),
+        ("Total,3,21,2052", "sums the others"),
         ("x,0,1,1,024", "more than 4 cells"),
         ("x,0,1,99999999999999999", "2^40"),
     ] {

@@ -11,6 +11,8 @@ use crate::sheet::{self, Sheet};
 
 const MAX_BLOCKS: i64 = 4_000_000;
 const MAX_SIZE: i64 = 1 << 40;
+/// So many may stand above the header.
+const TITLE_ROWS: usize = 8;
 const MAX_TIME: u64 = 1 << 62;
 /// In the order that a file without a header has. The first four must be there.
 const COLUMNS: [&[&str]; 6] =
@@ -19,15 +21,30 @@ const COLUMNS: [&[&str]; 6] =
 /// Whether a file looks like CSV, and not like a trace or a log.
 pub fn is_lifetimes(input: &Input<'_>) -> bool {
     let text = input.ascii_head().to_ascii_lowercase();
-    let line = text.split(['\r', '\n']).find(|line| !sheet::is_filler(line)).unwrap_or_default();
-    let cells: Vec<&str> =
-        line.split(sheet::delimiter(line)).map(|cell| cell.trim_matches([' ', '"'])).collect();
-    let is_name = |cell: &&str| COLUMNS.iter().any(|names| names.contains(cell));
+    let mut lines = text.split(['\r', '\n']).filter(|line| !sheet::is_filler(line));
+    let first = lines.next().unwrap_or_default();
+    let cells: Vec<&str> = cells_of(first).collect();
     // With tabs, it would be a line of a trace.
     let is_row = cells.len() >= 4
-        && !line.contains('\t')
+        && !first.contains('\t')
         && cells[1..4].iter().all(|it| it.parse::<i64>().is_ok());
-    cells[0].starts_with("sep=") || is_row || cells.len() > 1 && cells.iter().any(is_name)
+    let has_title = lines.take(TITLE_ROWS).any(|line| names_in(cells_of(line)) >= 4);
+    cells[0].starts_with("sep=")
+        || is_row
+        || has_title
+        || cells.len() > 1 && names_in(cells_of(first)) > 0
+}
+
+fn cells_of(line: &str) -> impl Iterator<Item = &str> {
+    line.split(sheet::delimiter(line)).map(|cell| cell.trim_matches([' ', '"']))
+}
+
+fn names_in<'a>(cells: impl Iterator<Item = &'a str>) -> usize {
+    cells
+        .filter(|cell| {
+            COLUMNS.iter().copied().flatten().any(|name| cell.eq_ignore_ascii_case(name))
+        })
+        .count()
 }
 
 /// The rows of a file.
@@ -41,12 +58,17 @@ pub struct Lifetimes {
 impl Lifetimes {
     /// An error starts with `file`, and the line.
     pub fn read(file: &str, input: Input<'_>) -> Result<Self> {
-        let sheet = Sheet::read(file, input)?;
+        let (mut sheet, mut warnings) = (Sheet::read(file, input)?, Vec::<String>::new());
+        let title =
+            sheet.rows.iter().take(TITLE_ROWS + 1).position(|(_, row)| names_in(row.iter()) >= 4);
+        let above = sheet.rows.drain(..title.unwrap_or(0));
+        warnings.extend(
+            above.map(|(line, _)| format!("line {line} is above the header, and is ignored")),
+        );
         let (first_line, header) = &sheet.rows[0];
         let mut columns: Vec<Option<usize>> =
             COLUMNS.iter().map(|names| sheet.column(names)).collect::<Result<_>>()?;
         let has_header = columns[1..].iter().any(Option::is_some);
-        let mut warnings: Vec<String> = Vec::new();
         if !has_header {
             columns = (0..5).map(Some).chain([None]).collect();
         } else if let Some(at) = columns[..4].iter().position(Option::is_none) {
@@ -82,6 +104,16 @@ impl Lifetimes {
             families.push(family.map_err(|cause| sheet.error(*line, cause))?);
         }
         ensure!(!families.is_empty(), "{file}: the file has a header, and no block");
+        if let [others @ .., last] = &families[..]
+            && ["total", "sum"].contains(&&*last.id.to_lowercase())
+            && others.len() > 1
+            && u128::from(last.size) == others.iter().map(|it| u128::from(it.size)).sum()
+        {
+            return Err(sheet.error(
+                lines[&*last.id],
+                "the row sums the others up: remove it, or rename the block".to_owned(),
+            ));
+        }
         Ok(Self { families, warnings })
     }
 

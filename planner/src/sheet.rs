@@ -100,10 +100,16 @@ impl Sheet {
         }
         let (sign, mut digits) =
             cell.strip_prefix(['-', '\u{2212}']).map_or((1, cell), |rest| (-1, rest));
-        if digits.to_ascii_lowercase().contains("e+") {
-            return Err(refuse(
-                "may have lost digits: format the column as a number, and save it again",
-            ));
+        if let Some((mantissa, exponent)) =
+            digits.split_once(['e', 'E']).filter(|it| it.1.starts_with('+'))
+        {
+            let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+            let shown = exponent.parse().ok().and_then(|places| fraction.split_at_checked(places));
+            let exact = shown.filter(|(_, rest)| rest.bytes().all(|digit| digit == b'0'));
+            let value = exact.and_then(|(more, _)| format!("{whole}{more}").parse::<i64>().ok());
+            let lossy =
+                || refuse("may have lost digits: format the column as a number, and save it again");
+            return value.filter(|&value| value >= 0).map(|value| sign * value).ok_or_else(lossy);
         }
         if let Some((whole, fraction)) = digits.rsplit_once(['.', ','])
             && fraction.bytes().all(|digit| digit == b'0')

@@ -201,3 +201,16 @@ fn contradictory_limits_are_named() {
         }
     }
 }
+
+#[test]
+fn halffit_and_buddy_have_the_sizes_that_the_manual_states() {
+    let page = include_str!("../../docs/never-fails.md").replace(',', "");
+    let numbers = |row: &str| row.split(['|', ' ']).filter_map(|it| it.parse().ok()).collect();
+    let rows: Vec<Vec<usize>> =
+        page.lines().filter(|it| it.ends_with("% |")).map(numbers).collect();
+    assert_eq!(rows.len(), 4);
+    for row in rows {
+        let sizes = [steadyheap_halffit::heap_size, steadyheap_buddy::heap_size];
+        assert_eq!(sizes.map(|heap_size| heap_size(row[0], row[1], row[2], 4)), row[3..]);
+    }
+}

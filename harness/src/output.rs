@@ -111,7 +111,7 @@ pub fn print(text: &str) -> Result<()> {
     print_with(|stdout| stdout.write_all(text.as_bytes()))
 }
 
-/// Like [`print`], for output that is not held whole.
+/// Like [`print()`], for output that is not held whole.
 pub fn print_with(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut stdout = BufWriter::new(io::stdout().lock());
     match write(&mut stdout).and_then(|()| stdout.flush()) {

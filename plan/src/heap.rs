@@ -9,7 +9,7 @@ use critical_section::Mutex;
 use crate::departure::{Call, Departure};
 use crate::step::{Entry, FREE};
 
-/// A heap that follows a plan. [`heap!`](crate::heap) declares one.
+/// A heap that follows a plan. [`heap!`](crate::heap!) declares one.
 ///
 /// Calls take constant time, in the program's critical section. A reallocation that moves copies its
 /// block there too, since the plan may hand the old bytes out next.

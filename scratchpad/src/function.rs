@@ -5,7 +5,7 @@ use core::ptr;
 use crate::candidate::{Candidate, Slot};
 use crate::layout::{GRANULE, kind};
 
-/// A function that may be copied to fast RAM. [`function!`](crate::function) declares one.
+/// A function that may be copied to fast RAM. [`function!`](crate::function!) declares one.
 pub struct Function<F> {
     slot: Slot,
     home: F,

@@ -12,7 +12,7 @@ use crate::fast_ram::FastRam;
 use crate::function;
 use crate::layout::{self, Footprint, PHASES, kind};
 
-/// The candidates, the most valuable first, and the bonus sets. [`ranking!`](crate::ranking) makes one.
+/// The candidates, the most valuable first, and the bonus sets. [`ranking!`](crate::ranking!) makes one.
 pub struct Ranking {
     candidates: &'static [Candidate],
     /// For sizes from each cut-off on, the ranks that are served first.

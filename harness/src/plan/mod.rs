@@ -18,7 +18,7 @@ use crate::{CheckFailed, workloads};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Lifetimes as id,lower,upper,size[,alignment] CSV; or a trace, `-`, or a built-in workload
+    /// Lifetimes as `id,lower,upper,size[,alignment]` CSV; or a trace, `-`, or a built-in workload
     file: PathBuf,
 
     /// Search only until the plan fits into this, and fail if it does not

@@ -142,6 +142,9 @@ fn a_perfect_packing_is_found() {
     let plan = json("plan - --capacity 4096 --time-limit 600", rows);
     assert_sound(&plan);
     assert_eq!(plan["bytes"], 4096);
+    for file in std::env::var("STEADYHEAP_PACKING").unwrap_or_default().split_whitespace() {
+        assert_sound(&json(&format!("plan {file} --capacity 1048576 --time-limit 600"), ""));
+    }
 }
 
 #[test]

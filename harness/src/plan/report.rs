@@ -28,7 +28,7 @@ pub fn summary(plan: &Plan, for_ever: bool) -> String {
     };
     if let Some(Misses { before, after, least }) = plan.misses {
         text += &format!(
-            "Conflict misses: {after}, from {before} in the plan with the least memory; {least} cannot be avoided.\n"
+            "Conflict misses: {after}, from {before} in the plan with the least memory; no plan has fewer than {least}.\n"
         );
     }
     if let Some(Period { start, len, end }) = plan.period {

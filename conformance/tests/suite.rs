@@ -33,6 +33,16 @@ fn quickcheck_model<A: Tested>() {
         .quickcheck(property::<A> as fn(u8, u16, Vec<AnyStep>));
 }
 
+fn placements(heap: &str) -> [u32; 3] {
+    match heap {
+        "tlsf" => [0x2cd6_a249, 0xb1ed_867c, 0xfc42_e45b],
+        "halffit" => [0x53d8_2a91, 0xbacc_3646, 0x6466_1338],
+        "buddy" => [0xebd6_342a, 0x37f1_735d, 0xf94a_45de],
+        "cama" => [0xef01_0d74, 0x1d95_8723, 0x3b1c_9c30],
+        _ => [0x9c1b_68d3, 0xdce0_9594, 0x720e_d9fa],
+    }
+}
+
 macro_rules! case {
     ($name:ident, $bytes:expr, $family:ty) => {
         #[test]
@@ -48,6 +58,19 @@ macro_rules! family {
             use super::*;
 
             for_each_case!(case, $family);
+
+            /// Users size their heaps by where blocks go, so that changes only on purpose.
+            #[test]
+            fn blocks_go_where_they_did() {
+                let runs = [
+                    model::run_seeded::<<$family as Family>::One>,
+                    model::run_seeded::<<$family as Family>::Many>,
+                    model::run_seeded::<<$family as Family>::Small>,
+                ];
+                let bytes = <$family>::arena(model::ARENA_BYTES);
+                let hashes = runs.map(|run| with_arena(bytes, |arena| run(arena, 7, 5_000)));
+                assert_eq!(hashes, placements(stringify!($name)));
+            }
 
             #[test]
             fn any_steps_on_one_region_agree_with_the_model() {

@@ -1,6 +1,7 @@
 //! `cargo xtask test`.
 
 use std::process::Command;
+use std::{panic, thread};
 
 use anyhow::Result;
 use steadyheap_cross::{Target, Toolchain, checkout};
@@ -31,6 +32,8 @@ const FIRMWARE: [(&str, &[&str]); 4] = [
     ("firmware/c", &["--locked"]),
     ("firmware/starter", &["--locked"]),
 ];
+
+const INSTALL_TEST: &str = "the_packages_and_a_git_url";
 
 const LOOM_TESTS: [&str; 2] = [
     "--package steadyheap-common --features spin --test loom",
@@ -72,7 +75,13 @@ pub fn run_all(toolchain: &Toolchain) -> Result<()> {
     for tests in LOOM_TESTS {
         run(with_loom("test", tests, ""))?;
     }
-    run(cargo("test --locked --workspace"))
+    run(cargo("test --locked --workspace --no-run"))?;
+    // It is long, and like many others mostly keeps one core busy.
+    thread::scope(|scope| {
+        let install = scope.spawn(|| run(cargo("test --locked --workspace --test install")));
+        let others = run(cargo(&format!("test --locked --workspace -- --skip {INSTALL_TEST}")));
+        install.join().unwrap_or_else(|panic| panic::resume_unwind(panic)).and(others)
+    })
 }
 
 /// The flag changes every crate, so these builds have a directory of their own.

@@ -3,7 +3,7 @@
 #![no_main]
 
 #[allow(dead_code, reason = "it has the other peers too")]
-#[path = "../../../../replay/src/peers.rs"]
+#[path = "../../../../harness/replay/src/peers.rs"]
 mod peers;
 
 use peers::{Guarded, LinkedList};

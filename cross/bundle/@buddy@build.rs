@@ -1,1 +1,0 @@
-../../buddy/build.rs

@@ -1,1 +1,0 @@
-../../cama/build.rs

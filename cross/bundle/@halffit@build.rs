@@ -1,1 +1,0 @@
-../../halffit/build.rs

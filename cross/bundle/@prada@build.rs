@@ -1,1 +1,0 @@
-../../prada/build.rs

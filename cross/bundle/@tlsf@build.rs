@@ -1,1 +1,0 @@
-../../tlsf/build.rs

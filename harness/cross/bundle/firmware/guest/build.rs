@@ -1,0 +1,1 @@
+../../../../../firmware/guest/build.rs

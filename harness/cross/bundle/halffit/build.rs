@@ -1,0 +1,1 @@
+../../../../halffit/build.rs

@@ -1,0 +1,26 @@
+//! Builds firmware and runs it under QEMU.
+//!
+//! This crate is an internal part of the `steadyheap` command and of `cargo xtask`, not public
+//! API.
+
+mod bundle;
+mod profile;
+mod qemu;
+mod target;
+mod toolchain;
+
+use std::path::Path;
+
+pub use profile::{OptLevel, Profile};
+pub use qemu::{Ending, Log, Qemu, Run};
+pub use target::{Board, Target};
+pub use toolchain::{Program, Toolchain, succeeds};
+
+/// The C compiler for Cortex-M, which only the tests need.
+pub const C_COMPILER: &str = "arm-none-eabi-gcc";
+
+/// The checkout that this crate was built in.
+pub fn checkout() -> &'static Path {
+    let own = Path::new(env!("CARGO_MANIFEST_DIR"));
+    own.ancestors().nth(2).unwrap_or(own)
+}

@@ -4,7 +4,7 @@
 #![cfg(unix)]
 #![allow(clippy::undocumented_unsafe_blocks, reason = "it damages domains on purpose, in a child")]
 
-#[path = "../../collector/tests/model/mod.rs"]
+#[path = "../../../collector/tests/model/mod.rs"]
 mod model;
 
 use std::cell::Cell;

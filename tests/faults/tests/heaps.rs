@@ -31,9 +31,9 @@ type HardHalfFit = HalfFit<25, 1, Hardened<Unwind>>;
 
 fn traces() -> [Trace; 3] {
     [
-        &include_bytes!("../../harness/traces/jansson.trace")[..],
-        include_bytes!("../../harness/traces/expat.trace"),
-        include_bytes!("../../harness/traces/duktape.trace"),
+        &include_bytes!("../../../harness/traces/jansson.trace")[..],
+        include_bytes!("../../../harness/traces/expat.trace"),
+        include_bytes!("../../../harness/traces/duktape.trace"),
     ]
     .map(|bytes| read_from("trace", bytes, Options::default()).unwrap())
 }

@@ -1,8 +1,7 @@
-//! What the firmware programs share.
+//! What the examples share: the handlers of panics and faults, and the pace of their timers.
 #![no_std]
 
 mod fatal;
-pub mod stopwatch;
 
 /// About how many times longer code takes than in a build for speed. The examples stretch their
 /// timers by it, so that a handler leaves time for `main`.

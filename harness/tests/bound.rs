@@ -1,4 +1,4 @@
-//! `steadyheap bound` on the hand-assembled functions of `firmware/src/bin/constructs`. Each
+//! `steadyheap bound` on the hand-assembled functions of `firmware/testing/programs/src/bin/constructs`. Each
 //! expected figure is the sum of the comments there.
 
 mod common;

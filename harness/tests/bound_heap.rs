@@ -1,4 +1,4 @@
-//! `steadyheap bound --heap`, on `firmware/src/bin/heaps.rs`.
+//! `steadyheap bound --heap`, on `firmware/testing/programs/src/bin/heaps.rs`.
 
 mod common;
 mod linked;
@@ -21,7 +21,7 @@ static BUILDS: LazyLock<[String; 2]> = LazyLock::new(|| {
     let mut cargo = Toolchain::find().unwrap().cargo("rustc", Target::V7em);
     Profile::PUBLISHED.apply(&mut cargo);
     let output = cargo
-        .current_dir(checkout().join("firmware"))
+        .current_dir(checkout().join("firmware/testing/programs"))
         .args("--locked --bin heaps -- -Copt-level=z -Csymbol-mangling-version=v0".split(' '))
         .output()
         .unwrap();

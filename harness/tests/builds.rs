@@ -1,4 +1,4 @@
-//! The flash, stack and bounds of `docs/builds.md` and of the README, from `firmware/footprint`.
+//! The flash, stack and bounds of `docs/builds.md` and of the README, from `firmware/testing/footprint`.
 
 mod common;
 
@@ -22,7 +22,9 @@ fn build(
     let directory = checkout().join("target/footprint").join(test);
     let mut cargo = Toolchain::find().unwrap().cargo("build", target);
     let folder = profile(&mut cargo).to_owned();
-    cargo.current_dir(checkout().join("firmware/footprint")).env("CARGO_TARGET_DIR", &directory);
+    cargo
+        .current_dir(checkout().join("firmware/testing/footprint"))
+        .env("CARGO_TARGET_DIR", &directory);
     cargo.arg("--locked").args(programs.iter().flat_map(|program| ["--bin", program]));
     let output = cargo.output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

@@ -63,7 +63,9 @@ fn large_closures_and_results_stay_in_place_and_are_counted() {
     {
         let mut cargo = Toolchain::find().unwrap().cargo("rustc", target);
         cargo.args("--release --locked --quiet --bin stack_copies -- -Cdebuginfo=2 -C".split(' '));
-        cargo.arg(format!("opt-level={level}")).current_dir(checkout().join("firmware"));
+        cargo
+            .arg(format!("opt-level={level}"))
+            .current_dir(checkout().join("firmware/testing/programs"));
         cargo.arg("-Clink-arg=--compress-debug-sections=zlib");
         assert!(cargo.status().unwrap().success());
         let elf = checkout().join(format!("target/cross/{}/release/stack_copies", target.triple()));

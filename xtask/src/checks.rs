@@ -16,10 +16,10 @@ use crate::{cargo, run, setup};
 /// joins the features of a run's targets, and those for Arm and for RISC-V exclude one another.
 const FIRMWARE: [(&str, &[Target]); 7] = [
     ("firmware", &Target::WITH_FPU),
-    ("firmware/conformance", &[Target::V6m]),
-    ("firmware/conformance", &[Target::Riscv32imc]),
-    ("firmware/footprint", &[Target::V6m]),
-    ("firmware/guest", &Target::WITH_FPU),
+    ("firmware/testing/conformance", &[Target::V6m]),
+    ("firmware/testing/conformance", &[Target::Riscv32imc]),
+    ("firmware/testing/footprint", &[Target::V6m]),
+    ("firmware/testing/guest", &Target::WITH_FPU),
     ("firmware/c", &Target::WITH_FPU),
     ("firmware/starter", &Target::WITH_FPU),
 ];
@@ -43,6 +43,7 @@ pub fn run_all() -> Result<()> {
     for package in BTreeSet::from(FIRMWARE.map(|(package, _)| package)) {
         run(cargo(&format!("fmt --check --manifest-path {package}/Cargo.toml")))?;
     }
+    run(cargo("fmt --check --manifest-path firmware/testing/programs/Cargo.toml"))?;
     run_lanes(vec![host(), embedded()?, loom()], 3)?;
     // Many tests keep only one core busy, or wait for a build of firmware.
     run_lanes(tests()?, thread::available_parallelism().map_or(1, usize::from).min(3) + 1)
@@ -79,7 +80,7 @@ fn embedded() -> Result<Lane> {
         let mut clippy = Toolchain::find_for(targets)?.cargo_for("clippy", targets);
         clippy.current_dir(checkout().join(package)).arg("--locked");
         if package == "firmware" {
-            clippy.args(["--lib", "--bins", "--examples"]);
+            clippy.args(["--workspace", "--lib", "--bins", "--examples"]);
         }
         clippy.args(["--", "-D", "warnings"]);
         lane.push(clippy);

@@ -51,7 +51,7 @@ enum Task {
         /// Stop the firmware after this time
         #[arg(long, value_name = "SECONDS", default_value_t = 60)]
         time_limit: u32,
-        /// Take a test program of firmware/src/bin instead
+        /// Take a test program of firmware/testing/programs/src/bin instead
         #[arg(long, hide = true)]
         bin: bool,
     },

@@ -28,11 +28,11 @@ pub enum Toolchain {
 /// A program under `firmware`.
 #[derive(Clone, Copy, Debug)]
 pub enum Program<'a> {
-    /// One in `src/bin`.
+    /// One of `testing/programs`.
     Bin(&'a str),
     /// One in `examples`.
     Example(&'a str),
-    /// One of the `conformance` package, which also builds for RISC-V.
+    /// One of `testing/conformance`, which also builds for RISC-V.
     Conformance(&'a str),
     /// The replay guest. It is built in a cache directory, and needs no checkout.
     Guest,
@@ -156,11 +156,12 @@ impl Toolchain {
         // except for the last link to the program: hence the lock and the copy.
         let (package, directory, _lock) = if let Program::Guest = program {
             let (root, lock) = bundle::unpack()?;
-            (root.join("firmware/guest"), root.join("target"), lock)
+            (root.join("firmware/testing/guest"), root.join("target"), lock)
         } else {
             // The suite's builds are long, and would hold up all others.
             let (package, directory) = match program {
-                Program::Conformance(_) => ("firmware/conformance", "target/conformance"),
+                Program::Conformance(_) => ("firmware/testing/conformance", "target/conformance"),
+                Program::Bin(_) => ("firmware/testing/programs", "target/cross"),
                 _ => ("firmware", "target/cross"),
             };
             let directory = checkout().join(directory);

@@ -1,4 +1,4 @@
-//! The peers that have no lock, as global allocators. `firmware/footprint` compiles this file too.
+//! The peers that have no lock, as global allocators. `firmware/testing/footprint` compiles this file too.
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::cell::UnsafeCell;

@@ -1,0 +1,31 @@
+//! What the programs share, on every board.
+#![no_std]
+
+#[path = "../../../src/fatal.rs"]
+mod fatal;
+mod suite;
+
+use core::{ptr, slice};
+
+#[cfg(target_arch = "arm")]
+pub use cortex_m_rt::entry;
+#[cfg(target_arch = "riscv32")]
+pub use riscv_rt::entry;
+pub use suite::run;
+
+/// 16 MiB that the memory map leaves out.
+///
+/// # Safety
+///
+/// It is called once, and on any board but the micro:bit and mps2-an500.
+pub unsafe fn spare_ram() -> &'static mut [u8] {
+    let start = if cfg!(board = "virt") {
+        0x8100_0000
+    } else if cfg!(board = "an505") {
+        0x8000_0000
+    } else {
+        0x2100_0000
+    };
+    // SAFETY: the board has this RAM, the emulator has cleared it, and nothing else uses it.
+    unsafe { slice::from_raw_parts_mut(ptr::with_exposed_provenance_mut(start), 16 << 20) }
+}

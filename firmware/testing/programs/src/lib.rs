@@ -1,0 +1,6 @@
+//! What the test programs share.
+#![no_std]
+
+use steadyheap_firmware as _;
+
+pub mod stopwatch;

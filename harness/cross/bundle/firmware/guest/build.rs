@@ -1,1 +1,0 @@
-../../../../../firmware/guest/build.rs

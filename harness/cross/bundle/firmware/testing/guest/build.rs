@@ -1,0 +1,1 @@
+../../../../../../firmware/testing/guest/build.rs

@@ -1,4 +1,4 @@
-//! The size at which the heap never fails. `docs/never-fails.md` has the proof.
+//! The size at which the heap never fails. `docs/design/never-fails.md` has the proof.
 
 use steadyheap_common::internal::{Demand, max, min};
 

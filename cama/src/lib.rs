@@ -59,5 +59,5 @@ static_assertions::assert_impl_all!(Heap: Send, Sync);
 static_assertions::const_assert!(size_of::<Heap>() <= 12 << 10);
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/placement.md")]
+#[doc = include_str!("../../docs/guide/placement.md")]
 struct Manual;

@@ -42,5 +42,5 @@ pub use trace::{Trace, Untraced};
 
 /// Compiles and runs the manual's example.
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/collector.md")]
+#[doc = include_str!("../../docs/guide/collector.md")]
 struct Manual;

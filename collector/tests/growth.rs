@@ -1,5 +1,5 @@
 //! A cycle takes time linear in the heap, whatever the shape of the graph and its order in memory.
-//! With `--nocapture`, this prints the figures of `docs/benchmarks.md`.
+//! With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 

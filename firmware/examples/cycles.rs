@@ -1,5 +1,5 @@
 //! Times allocating and freeing with the core's cycle counter, to confirm the cycle model on a
-//! board. `docs/bound.md` has the steps. QEMU has no cycles, so there the figures mean nothing.
+//! board. `docs/reference/bound.md` has the steps. QEMU has no cycles, so there the figures mean nothing.
 #![no_std]
 #![no_main]
 

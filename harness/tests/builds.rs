@@ -1,4 +1,4 @@
-//! The flash, stack and bounds of `docs/builds.md` and of the README, from `firmware/testing/footprint`.
+//! The flash, stack and bounds of `docs/guide/builds.md` and of the README, from `firmware/testing/footprint`.
 
 mod common;
 
@@ -9,7 +9,7 @@ use common::{allowance, json, number, published};
 use object::{Object, ObjectSection};
 use steadyheap_cross::{Board, Ending, OptLevel, Profile, Qemu, Target, Toolchain, checkout};
 
-const PAGE: &str = include_str!("../../docs/builds.md");
+const PAGE: &str = include_str!("../../docs/guide/builds.md");
 const README: &str = include_str!("../../README.md");
 
 /// Each test has a directory of its own, so that none replaces a file that another reads.

@@ -1,4 +1,4 @@
-//! The collector under QEMU. With `--nocapture`, these print the figures of `docs/benchmarks.md`.
+//! The collector under QEMU. With `--nocapture`, these print the figures of `docs/reference/benchmarks.md`.
 
 mod common;
 

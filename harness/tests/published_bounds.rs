@@ -1,4 +1,4 @@
-//! The table of bounds in `docs/benchmarks.md` holds, and the bounds are tight.
+//! The table of bounds in `docs/reference/benchmarks.md` holds, and the bounds are tight.
 
 mod common;
 
@@ -6,7 +6,7 @@ use common::{allowance, firmware, json, number, rows};
 use steadyheap_cross::{Program, Target};
 use steadyheap_replay::SUBJECTS;
 
-const PAGE: &str = include_str!("../../docs/benchmarks.md");
+const PAGE: &str = include_str!("../../docs/reference/benchmarks.md");
 const CORES: [(&str, Target); 2] = [("cortex-m4", Target::V7em), ("cortex-m0plus", Target::V6m)];
 const COLUMNS: [&str; 5] = ["instructions", "cycles", "masked_cycles", "stack_bytes", "code_bytes"];
 

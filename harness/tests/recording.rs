@@ -31,7 +31,7 @@ fn a_recording_under_interrupts_is_whole() {
 #[test]
 fn the_walk_through_runs_as_written() {
     let (directory, mut printed) = (tempfile::tempdir().unwrap(), String::new());
-    for block in include_str!("../../docs/sizing.md").split("```").skip(1).step_by(2) {
+    for block in include_str!("../../docs/guide/sizing.md").split("```").skip(1).step_by(2) {
         let (language, lines) = block.split_once('\n').unwrap();
         for line in lines.lines() {
             match language {

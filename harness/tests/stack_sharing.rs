@@ -25,7 +25,7 @@ fn no_tick_period_damages_a_canary_or_a_result() {
     }
 }
 
-/// With `--nocapture`, this prints the figures of `docs/benchmarks.md`.
+/// With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
 #[test]
 fn a_check_stays_cheap() {
     let output = boot(Program::Bin("stack_bench"), Target::V7em);

@@ -1,4 +1,4 @@
-//! The recorded format, as `docs/traces.md` describes it. Shared with the reader, and not public
+//! The recorded format, as `docs/reference/traces.md` describes it. Shared with the reader, and not public
 //! API; the format itself is stable.
 
 /// The version that is written.

@@ -77,7 +77,7 @@ pub type ArrayHeap<const N: usize, L = CriticalSection, A = Tlsf, C = NoCounters
 struct Readme;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/heaps.md")]
+#[doc = include_str!("../../docs/guide/heaps.md")]
 struct Manual;
 
 static_assertions::assert_impl_all!(Heap: Send, Sync);

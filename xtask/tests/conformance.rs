@@ -1,4 +1,4 @@
-//! The conformance suite on each chip. docs/chips.md has the table of these runs.
+//! The conformance suite on each chip. docs/reference/chips.md has the table of these runs.
 
 use std::time::Duration;
 

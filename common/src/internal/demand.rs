@@ -1,4 +1,4 @@
-//! What a program asks of a heap that rounds to powers of two. `docs/never-fails.md` derives the
+//! What a program asks of a heap that rounds to powers of two. `docs/design/never-fails.md` derives the
 //! sizes that rest on this.
 
 use super::Shape;

@@ -1,5 +1,5 @@
 //! Cycles, after the instruction set summary in each core's Technical Reference Manual. Wherever
-//! that gives a range, this takes its top. `docs/bound.md` has the table and its sources.
+//! that gives a range, this takes its top. `docs/reference/bound.md` has the table and its sources.
 
 use crate::alignment::Alignment;
 use crate::insn::{Class, Insn, Op, Operand, PC, SP, Transfer};

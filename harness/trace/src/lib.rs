@@ -1,4 +1,4 @@
-//! Reads traces: valid sequences of operations, from any format that `docs/traces.md` lists.
+//! Reads traces: valid sequences of operations, from any format that `docs/reference/traces.md` lists.
 //!
 //! This crate is an internal part of the `steadyheap` command, not public API.
 

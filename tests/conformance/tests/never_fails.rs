@@ -204,7 +204,7 @@ fn contradictory_limits_are_named() {
 
 #[test]
 fn halffit_and_buddy_have_the_sizes_that_the_manual_states() {
-    let page = include_str!("../../../docs/never-fails.md").replace(',', "");
+    let page = include_str!("../../../docs/design/never-fails.md").replace(',', "");
     let numbers = |row: &str| row.split(['|', ' ']).filter_map(|it| it.parse().ok()).collect();
     let rows: Vec<Vec<usize>> =
         page.lines().filter(|it| it.ends_with("% |")).map(numbers).collect();

@@ -1,4 +1,4 @@
-//! The calls on the host, without their symbols. `firmware/c` links those with newlib.
+//! The calls on the host, without their symbols. `on_chip.rs` links those with newlib.
 #![allow(clippy::undocumented_unsafe_blocks, reason = "each call gets a live block, or null")]
 
 use std::ptr::null_mut;

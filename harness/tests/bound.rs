@@ -1,13 +1,11 @@
 //! `steadyheap bound` on the hand-assembled functions of `firmware/testing/programs/src/bin/constructs`. Each
 //! expected figure is the sum of the comments there.
 
-mod common;
-
 use std::sync::LazyLock;
 
-use common::{Output, firmware, json, number, steadyheap};
 use serde_json::Value;
 use steadyheap_cross::{Program, Target};
+use steadyheap_rig::{Output, firmware, json, number, steadyheap};
 
 static V6M: LazyLock<String> = LazyLock::new(|| firmware(Program::Bin("constructs"), Target::V6m));
 static V7EM: LazyLock<String> =

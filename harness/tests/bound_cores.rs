@@ -1,12 +1,11 @@
 //! `steadyheap bound` on the instructions and the timing of each core.
 
-mod common;
 mod linked;
 
 use std::collections::BTreeSet;
 
-use common::number;
 use linked::Elf;
+use steadyheap_rig::number;
 
 #[test]
 fn the_core_comes_from_the_file() {

@@ -1,16 +1,15 @@
 //! `steadyheap bound --heap`, on `firmware/testing/programs/src/bin/heaps.rs`.
 
-mod common;
 mod linked;
 
 use std::collections::BTreeSet;
 use std::process::Command;
 use std::sync::LazyLock;
 
-use common::{boot_file, figures, firmware, json, number, steadyheap};
 use linked::Elf;
 use serde_json::Value;
 use steadyheap_cross::{C_COMPILER, Profile, Program, Target, Toolchain, checkout};
+use steadyheap_rig::{boot_file, figures, firmware, json, number, steadyheap};
 
 const PROGRAM: Program<'_> = Program::Bin("heaps");
 

@@ -1,13 +1,11 @@
 //! The flash, stack and bounds of `docs/guide/builds.md` and of the README, from `firmware/testing/footprint`.
 
-mod common;
-
 use std::path::PathBuf;
 use std::process::Command;
 
-use common::{allowance, json, number, published};
 use object::{Object, ObjectSection};
 use steadyheap_cross::{Board, Ending, OptLevel, Profile, Qemu, Target, Toolchain, checkout};
+use steadyheap_rig::{allowance, json, number, published};
 
 const PAGE: &str = include_str!("../../docs/guide/builds.md");
 const README: &str = include_str!("../../README.md");

@@ -1,8 +1,6 @@
 //! `steadyheap cache`.
 
-mod common;
-
-use common::{json, number, rows, steadyheap};
+use steadyheap_rig::{json, number, rows, steadyheap};
 
 /// Every kind of call, sets that are named and reserved, and enough blocks for several areas.
 fn churn() -> String {

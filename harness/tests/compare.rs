@@ -1,8 +1,6 @@
 //! `steadyheap compare` on the host: input, output and errors.
 
-mod common;
-
-use common::{in_shell, json, number, rows, steadyheap};
+use steadyheap_rig::{in_shell, json, number, rows, steadyheap};
 
 const TRACE: &str = "# caf\u{e9}\na 1 100\na 2 40 16\nr 1 300\nf 2\na 2 26 4 7\nf 1\n";
 

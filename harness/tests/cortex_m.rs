@@ -1,12 +1,10 @@
 //! `steadyheap compare --cpu`. Instruction and byte counts are exact, so they are guarded here.
 
-mod common;
-
 use std::fmt::Write;
 
-use common::{firmware, json, number, rows, steadyheap};
 use serde_json::json;
 use steadyheap_cross::{Program, Target};
+use steadyheap_rig::{firmware, json, number, rows, steadyheap};
 
 const TRACES: &str = "jansson expat duktape worst-case";
 

@@ -1,12 +1,10 @@
 //! `steadyheap plan`.
 
-mod common;
-
 use std::collections::HashMap;
 
-use common::{boot, firmware, in_shell, json, number, steadyheap};
 use serde_json::Value;
 use steadyheap_cross::{Program, Target, checkout};
+use steadyheap_rig::{boot, firmware, in_shell, json, number, steadyheap};
 
 const SMALL: &str = "id,lower,upper,size\na,0,3,1024\nb,3,9,1024\nc,0,9,4\n";
 

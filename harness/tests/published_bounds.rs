@@ -1,10 +1,8 @@
 //! The table of bounds in `docs/reference/benchmarks.md` holds, and the bounds are tight.
 
-mod common;
-
-use common::{allowance, firmware, json, number, rows};
 use steadyheap_cross::{Program, Target};
 use steadyheap_replay::SUBJECTS;
+use steadyheap_rig::{allowance, firmware, json, number, rows};
 
 const PAGE: &str = include_str!("../../docs/reference/benchmarks.md");
 const CORES: [(&str, Target); 2] = [("cortex-m4", Target::V7em), ("cortex-m0plus", Target::V6m)];
@@ -12,7 +10,7 @@ const COLUMNS: [&str; 5] = ["instructions", "cycles", "masked_cycles", "stack_by
 
 /// The cells of the table's row for a function on a core.
 fn published(function: &str, cpu: &str) -> Vec<f64> {
-    common::published(PAGE, &format!("| `{function}` | {cpu} |"))
+    steadyheap_rig::published(PAGE, &format!("| `{function}` | {cpu} |"))
 }
 
 #[test]

@@ -1,31 +1,10 @@
 //! From a firmware's recording to a sized heap.
 
-mod common;
-
 use std::path::Path;
 use std::process::Command;
 
-use common::{boot, boot_in, steadyheap};
-use steadyheap_cross::{Program, Target, checkout};
-
-#[test]
-fn a_recorder_adds_at_most_60_instructions() {
-    let output = boot(Program::Bin("record_cost"), Target::V7em);
-    println!("{output}");
-    let costs: Vec<u32> = output.split_whitespace().flat_map(str::parse).collect();
-    assert!(costs.len() == 6 && costs.iter().all(|cost| (10..=60).contains(cost)));
-}
-
-#[test]
-fn a_recording_under_interrupts_is_whole() {
-    for target in Target::ALL {
-        let directory = tempfile::tempdir().unwrap();
-        let said = boot_in(directory.path(), Program::Bin("record_stress"), target);
-        let output = steadyheap(&format!("convert {}/stress.rec", directory.path().display()), "");
-        assert_eq!((output.status, output.stderr.as_str()), (0, ""));
-        assert_eq!(said.trim(), format!("operations {}", output.stdout.lines().count()));
-    }
-}
+use steadyheap_cross::checkout;
+use steadyheap_rig::steadyheap;
 
 /// Each line of a `text` block is part of what the commands before it print.
 #[test]

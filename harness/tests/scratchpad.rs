@@ -1,12 +1,10 @@
 //! `steadyheap scratchpad`, and the example.
 
-mod common;
-
 use std::time::Duration;
 
-use common::{boot, firmware, json, number, steadyheap};
 use serde_json::Value;
 use steadyheap_cross::{Board, Ending, Program, Qemu, Target};
+use steadyheap_rig::{boot, firmware, json, number, steadyheap};
 
 const EXAMPLE: Program = Program::Example("scratchpad");
 
@@ -44,7 +42,9 @@ fn each_size_gets_95_percent_of_the_best_gain_and_the_same_result() {
         "{output}"
     );
     let mut sizes = 0;
-    for (line, bytes) in output.lines().zip(common::figures(&output, "fast")).skip(1).take(7) {
+    for (line, bytes) in
+        output.lines().zip(steadyheap_rig::figures(&output, "fast")).skip(1).take(7)
+    {
         let (served, best) = (sum("accesses", line), optimum(candidates, bytes));
         let cycles = served + 20.0 * (sum("accesses", "") - served);
         println!(

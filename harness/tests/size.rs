@@ -1,10 +1,8 @@
 //! `steadyheap size`, `convert` and `compare --html`.
 
-mod common;
-
 use std::fmt::Write;
 
-use common::{json, number, rows, steadyheap};
+use steadyheap_rig::{json, number, rows, steadyheap};
 
 #[test]
 fn the_need_is_tight_and_the_other_sizes_work() {

@@ -1,10 +1,8 @@
 //! `steadyheap stack`, and the bounds of `stackpager`'s loans.
 
-mod common;
-
-use common::{boot_file, figures, firmware, json, number, steadyheap};
 use serde_json::Value;
 use steadyheap_cross::{Program, Target, Toolchain, checkout};
+use steadyheap_rig::{boot_file, figures, firmware, json, number, steadyheap};
 
 fn segment<'a>(report: &'a Value, name: &str) -> &'a Value {
     let mut all = report["segments"].as_array().unwrap().iter();

@@ -1,11 +1,10 @@
 //! `steadyheap bound` on compiled code where a bound could come out below a real run.
 
-mod common;
 mod linked;
 
-use common::number;
 use linked::Elf;
 use serde_json::Value;
+use steadyheap_rig::number;
 
 /// The option that ends a refusal.
 fn advice(refusal: &str) -> &str {

@@ -6,9 +6,8 @@ use std::thread;
 
 use anyhow::{Result, bail, ensure};
 use serde_json::Value;
-use steadyheap_cross::{Target, Toolchain, checkout};
+use steadyheap_cross::{LIBRARIES, Target, Toolchain, checkout};
 
-use crate::libraries::LIBRARIES;
 use crate::steps::{Lane, run_lanes};
 use crate::{cargo, run, setup};
 
@@ -25,7 +24,7 @@ const FIRMWARE: [(&str, &[Target]); 7] = [
 ];
 
 /// The files of tests that take longest. They start first, so that none runs alone at the end.
-const LONG_TESTS: [&str; 4] = ["conformance", "install", "firmware", "builds"];
+const LONG_TESTS: [&str; 4] = ["chips", "install", "examples", "builds"];
 
 const BUILD_TESTS: &str = "test --locked --workspace --no-run";
 

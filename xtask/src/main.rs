@@ -2,7 +2,6 @@
 
 mod checks;
 mod fuzz;
-mod libraries;
 mod setup;
 mod steps;
 

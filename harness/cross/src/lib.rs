@@ -4,6 +4,7 @@
 //! API.
 
 mod bundle;
+mod libraries;
 mod profile;
 mod qemu;
 mod target;
@@ -11,6 +12,7 @@ mod toolchain;
 
 use std::path::Path;
 
+pub use libraries::LIBRARIES;
 pub use profile::{OptLevel, Profile};
 pub use qemu::{Ending, Log, Qemu, Run};
 pub use target::{Board, Target};

@@ -7,7 +7,7 @@ use serde_json::Value;
 use steadyheap_cross::C_COMPILER;
 use tempfile::TempPath;
 
-use crate::common::{Output, json, steadyheap};
+use steadyheap_rig::{Output, json, steadyheap};
 
 pub struct Elf(pub TempPath);
 

@@ -7,6 +7,7 @@ use object::{Object, ObjectSection, SectionKind};
 use steadyheap_cross::{
     Board, Ending, OptLevel, Profile, Program, Qemu, Run, Target, Toolchain, checkout,
 };
+use steadyheap_rig::{firmware, firmware_in};
 
 const SMALL: Profile = Profile::Release { level: OptLevel::S, lto: false };
 const SMALLEST: Profile = Profile::Release { level: OptLevel::Z, lto: true };
@@ -18,9 +19,8 @@ fn boot(board: Board, elf: &Path) -> Run {
 }
 
 fn run(name: &str, target: Target, profile: Profile) -> Run {
-    let toolchain = Toolchain::find_for(&[target]).unwrap();
-    let elf = toolchain.build_in(Program::Example(name), target, profile).unwrap();
-    boot(if name.starts_with("m7_") { Board::An500 } else { Board::of(target) }, &elf)
+    let elf = firmware_in(Program::Example(name), target, profile);
+    boot(if name.starts_with("m7_") { Board::An500 } else { Board::of(target) }, elf.as_ref())
 }
 
 fn output_of(name: &str, target: Target, profile: Profile) -> String {
@@ -36,6 +36,28 @@ fn examples() -> Vec<String> {
         .collect();
     assert!(names.len() >= 15);
     names
+}
+
+#[test]
+fn every_example_runs_on_every_core_that_has_its_memory() {
+    for name in examples() {
+        let cores = [
+            (Target::V7em, Board::An500),
+            (Target::V7em, Board::An386),
+            (Target::V6m, Board::Microbit),
+        ];
+        for &(target, board) in &cores[..if name.starts_with("m7_") { 1 } else { 3 }] {
+            let run = boot(board, firmware(Program::Example(&name), target).as_ref());
+            assert_eq!(run.ending, Ending::Exited(0), "{name}, {target:?}:\n{}", run.output);
+        }
+    }
+}
+
+/// The scheduler sets the stack limit register, which a switch to borrowed pages must move.
+#[test]
+fn stacks_are_shared_on_cortex_m33() {
+    let output = output_of("stack-sharing", Target::V8mMainHf, Profile::PUBLISHED);
+    assert!(output.contains("results correct"), "{output}");
 }
 
 #[test]

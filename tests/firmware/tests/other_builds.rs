@@ -1,16 +1,13 @@
 //! What the libraries promise holds in builds other than that of the published figures.
 
-mod common;
-
-use common::{json, number};
-use steadyheap_cross::{OptLevel, Profile, Program, Target, Toolchain};
+use steadyheap_cross::{OptLevel, Profile, Program, Target};
+use steadyheap_rig::{firmware_in, json, number};
 
 const SMALL: Profile = Profile::Release { level: OptLevel::S, lto: false };
 const SMALLEST: Profile = Profile::Release { level: OptLevel::Z, lto: true };
 
 fn example(name: &str, target: Target, profile: Profile) -> String {
-    let elf = Toolchain::find().unwrap().build_in(Program::Example(name), target, profile);
-    elf.unwrap().display().to_string()
+    firmware_in(Program::Example(name), target, profile)
 }
 
 /// The command fails if a number is too small.

@@ -1,9 +1,7 @@
 //! The collector under QEMU. With `--nocapture`, these print the figures of `docs/reference/benchmarks.md`.
 
-mod common;
-
-use common::{addresses, boot, figures, firmware, json, number, steadyheap};
 use steadyheap_cross::{Program, Target};
+use steadyheap_rig::{addresses, boot, figures, firmware, json, number, steadyheap};
 
 #[test]
 fn frames_preempt_the_collector_and_none_is_put_off() {

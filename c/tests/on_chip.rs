@@ -1,4 +1,4 @@
-//! A C program on newlib, with our `malloc`.
+//! `newlib.c` under QEMU, linked with the static library of `firmware/c`.
 
 use std::process::Command;
 use std::time::Duration;
@@ -23,10 +23,9 @@ fn a_c_program_and_newlib_allocate_from_our_heap() {
         let library = if profile == Profile::Dev { "debug/libheap.a" } else { "release/libheap.a" };
         let elf = directory.path().join("main.elf");
         let status = Command::new(C_COMPILER)
-            .current_dir(&source)
             .args(flags.split(' '))
-            .args("-O2 -Wall -Wextra -Werror -Wno-alloc-size-larger-than -fno-builtin -D_GNU_SOURCE -I../../c/include".split(' '))
-            .args("--specs=rdimon.specs -Wl,--section-start=.vectors=0,-z,noexecstack main.c".split(' '))
+            .args("-O2 -Wall -Wextra -Werror -Wno-alloc-size-larger-than -fno-builtin -D_GNU_SOURCE -Iinclude".split(' '))
+            .args("--specs=rdimon.specs -Wl,--section-start=.vectors=0,-z,noexecstack tests/newlib.c".split(' '))
             .arg(checkout().join("target/cross").join(target.triple()).join(library))
             .arg("-o")
             .arg(&elf)

@@ -1,9 +1,7 @@
 //! `reclaim` under QEMU.
 
-mod common;
-
-use common::{boot, firmware, json, number};
 use steadyheap_cross::{Program, Target};
+use steadyheap_rig::{boot, firmware, json, number};
 
 #[test]
 fn all_five_routes_work() {
@@ -26,16 +24,16 @@ fn until_memory_runs_out_a_call_costs_at_most_5_more_and_has_its_bound() {
     let program = Program::Bin("reclaim_bench");
     let output = boot(program, Target::V7em);
     println!("{output}");
-    let added = common::figures(&output, "added");
+    let added = steadyheap_rig::figures(&output, "added");
     assert!(added.len() == 6 && added.iter().all(|&added| added <= 5.0));
-    assert!(common::figures(&output, "recovered")[0] > 30.0);
+    assert!(steadyheap_rig::figures(&output, "recovered")[0] > 30.0);
 
     let (backed, plain) = (firmware(program, Target::V7em), firmware(Program::Guest, Target::V7em));
     let bound = |arguments| {
         number(&json(&format!("bound {arguments} --loop-bound 22"), ""), "instructions")
     };
     for (call, slow) in [("alloc", "Reclaim::recover"), ("free", "Reclaim::release")] {
-        let slow: String = common::addresses(&backed, slow)
+        let slow: String = steadyheap_rig::addresses(&backed, slow)
             .iter()
             .map(|address| format!(" --no-return {address}"))
             .collect();

@@ -1,14 +1,12 @@
 //! What users write and paste, each built as a project of its own.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use common::{json, number};
 use object::{Object, ObjectSegment};
 use steadyheap_cross::{OptLevel, Profile, Target, Toolchain, checkout};
+use steadyheap_rig::{json, number};
 
 /// A package outside the workspace, with the workspace's versions of other people's crates.
 struct Project(PathBuf);
@@ -69,7 +67,7 @@ fn each_heap_is_an_allocator_under_every_mix_of_features() {
         unified = ["unstable", "api2", "api2_02/nightly"]
     "#;
     let project = Project::new("traits", &["tlsf", "prada", "record"], rest);
-    project.write("traits", include_str!("data/import/traits.rs"));
+    project.write("traits", include_str!("data/traits.rs"));
     // `RUSTC_BOOTSTRAP` makes any compiler act as a stable one with -1, and as a nightly one with 1.
     for (bootstrap, features, tested) in [
         ("-1", "api2,hashbrown,steadyheap-tlsf/allocator_api", "api2_02 api2_04 hashbrown"),
@@ -90,7 +88,7 @@ fn a_wrapper_changes_one_line_and_no_block_goes_past_it() {
     let peer =
         r#"embedded-alloc = { version = "0.7", default-features = false, features = ["llff"] }"#;
     let project = Project::new("wrapped", &["tlsf", "record"], peer);
-    let source = include_str!("data/import/wrapped.rs");
+    let source = include_str!("data/wrapped.rs");
     project.write("wrapped", source);
     // A checked block has a zone of 16 bytes.
     let taken = printed(&mut project.cargo("run", "wrapped"));
@@ -131,7 +129,7 @@ fn the_lines_that_size_prints_run_the_trace_in_the_ram_that_it_reports() {
         for trace in [churn(20, 100), churn(100, 400)] {
             let report = json(&format!("size - --allocator {heap} --margin 0"), &trace);
             let (_, lines) = report["paste"].as_str().unwrap().split_once("// main.rs").unwrap();
-            let program = include_str!("data/import/pasted.rs");
+            let program = include_str!("data/pasted.rs");
             project.write(heap, &format!("{program}{lines}const TRACE: &str = {trace:?};"));
             let output = project.cargo("run", heap).output().unwrap();
             let [array, control] =
@@ -153,7 +151,7 @@ fn the_wrappers_are_small_in_small_builds_and_a_recorder_has_a_bound() {
         ("checked", "Checked<Inner, Inner> = Checked::new(Inner)"),
     ] {
         let names = "#[allow(unused)] use {steadyheap_record::*, steadyheap_tlsf::Checked};";
-        let source = include_str!("data/import/small.rs");
+        let source = include_str!("data/small.rs");
         project.write(program, &format!("{source}{names} static HEAP: {heap};"));
     }
     let release = |level, lto| Profile::Release { level, lto };

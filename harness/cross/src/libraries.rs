@@ -1,5 +1,6 @@
 //! The crates that firmware links.
 
+/// Their package names. The tests check each for every chip.
 pub const LIBRARIES: [&str; 13] = [
     "steadyheap-common",
     "steadyheap-tlsf",

@@ -1,9 +1,6 @@
 //! A target that no library supports.
 
-#[path = "../src/libraries.rs"]
-mod libraries;
-
-use steadyheap_cross::{Toolchain, checkout};
+use steadyheap_cross::{LIBRARIES, Toolchain, checkout};
 
 #[test]
 fn all_libraries_together_give_one_error_that_names_the_cause() {
@@ -19,7 +16,7 @@ fn all_libraries_together_give_one_error_that_names_the_cause() {
         "--color=never",
         "--message-format=json-render-diagnostics",
     ]);
-    check.args(libraries::LIBRARIES.iter().flat_map(|library| ["--package", library]));
+    check.args(LIBRARIES.iter().flat_map(|library| ["--package", library]));
     let output = check.output().unwrap();
     let [built, log] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
 
@@ -29,7 +26,7 @@ fn all_libraries_together_give_one_error_that_names_the_cause() {
     assert!(errors[1].contains("build script logged errors"), "{log}");
     // Each of the others waited for that one, so none was let through.
     assert!(built.contains("/libcore-"), "{built}");
-    for library in libraries::LIBRARIES {
+    for library in LIBRARIES {
         assert!(!built.contains(&format!("/lib{}-", library.replace('-', "_"))), "{library}");
     }
 }

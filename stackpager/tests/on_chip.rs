@@ -1,9 +1,7 @@
 //! `stackpager` under QEMU, with the clock tied to instructions.
 
-mod common;
-
-use common::{boot, figures};
 use steadyheap_cross::{Program, Target};
+use steadyheap_rig::{boot, figures};
 
 #[test]
 fn the_example_overflows_alone_and_completes_with_sharing() {

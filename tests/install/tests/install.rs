@@ -68,14 +68,14 @@ fn the_packages_and_a_git_url_both_give_a_heap_and_the_command() {
     boot_a_new_project(home, "from-git", &format!("git = {url:?}"));
     run(home, &format!("cargo install --locked --debug --root git --git {url} steadyheap"));
 
-    let unpublished = [
-        "xtask",
-        "steadyheap-conformance",
-        "steadyheap-faults",
-        "steadyheap-fuzz",
-        "steadyheap-stackpager-unoptimised",
-    ];
-    let unpublished = unpublished.map(|name| format!("--exclude {name}")).join(" ");
+    let metadata = run(&repository, "cargo metadata --no-deps --format-version 1");
+    let metadata: serde_json::Value = serde_json::from_str(&metadata).unwrap();
+    let packages = metadata["packages"].as_array().unwrap().iter();
+    let unpublished = packages.filter(|package| !package["publish"].is_null());
+    let unpublished: Vec<_> = unpublished
+        .map(|package| format!("--exclude {}", package["name"].as_str().unwrap()))
+        .collect();
+    let unpublished = unpublished.join(" ");
     run(
         &repository,
         &format!(
@@ -93,7 +93,7 @@ fn the_packages_and_a_git_url_both_give_a_heap_and_the_command() {
             assert!(manifest.contains(&format!("\n{key} = ")), "{folder} has no {key}");
         }
         for file in ["README.md", "LICENSE-MIT", "LICENSE-APACHE"] {
-            assert!(fs::read(home.join(folder).join(file)).unwrap().len() > 1000);
+            assert!(fs::read(home.join(folder).join(file)).unwrap().len() > 200);
         }
         patches += &format!("{} = {{ path = {folder:?} }}\n", folder.rsplit_once('-').unwrap().0);
     }

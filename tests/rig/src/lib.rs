@@ -1,0 +1,9 @@
+//! What the tests of all crates share. Each function panics where a test should fail.
+
+mod command;
+mod firmware;
+mod numbers;
+
+pub use command::{Output, addresses, in_shell, json, path_of_command, steadyheap};
+pub use firmware::{boot, boot_file, boot_in, firmware, firmware_in};
+pub use numbers::{allowance, figures, number, published, rows};

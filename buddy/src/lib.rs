@@ -9,9 +9,18 @@
 //! assert_eq!((POOL.used(), frame.addr().get() % 2048), (2048, 0));
 //! ```
 //!
-//! [`Heap`] takes its memory at run time, [`ArrayHeap`] owns an array, and [`Buddy`] is the
-//! algorithm alone. A block is the least power of two that holds the request's size and its
-//! alignment, and at least 8 bytes. Each region gives 1/65 of itself to a bitmap.
+//! [`ArrayHeap`] owns its memory and needs no call to set it up. [`Heap`] is given its memory at
+//! run time. [`Buddy`] is the algorithm alone, without a lock.
+//!
+//! A block is the least power of two that holds the request's size and its alignment, and at least
+//! 8 bytes. Each region of memory gives 1/65 of itself to a bitmap.
+//!
+//! # What the program must provide
+//!
+//! The default lock needs an implementation of the `critical-section` crate in the program. On a
+//! single-core Cortex-M, turn on the feature `critical-section-single-core` of `cortex-m`, and
+//! write `use cortex_m as _;` if nothing else uses that crate. On a chip with several cores, take
+//! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
 mod heap;

@@ -8,9 +8,17 @@
 //! # fn main() {}
 //! ```
 //!
-//! `include/steadyheap.h` in this package declares them. C does not tell `free` the size, so each
-//! block has a header, of 8 bytes on Cortex-M. Blocks from C and from Rust share the heap, but each
-//! side frees its own.
+//! `include/steadyheap.h` in this package declares the functions. C does not tell `free` the size,
+//! so each block has a header, of 8 bytes on Cortex-M. Blocks from C and from Rust share the heap,
+//! but each side frees its own.
+//!
+//! # What the program must provide
+//!
+//! This crate takes no lock of its own, but the heap's default lock needs an implementation of the
+//! `critical-section` crate in the program. On a single-core Cortex-M, turn on the feature
+//! `critical-section-single-core` of `cortex-m`, and write `use cortex_m as _;` if nothing else
+//! uses that crate. On a chip with several cores, take the implementation from its HAL. On a host,
+//! turn on the feature `std` of `critical-section`.
 #![no_std]
 
 #[doc(hidden)]

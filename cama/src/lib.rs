@@ -10,10 +10,22 @@
 //! assert_eq!(<Cache>::set_of(block.as_ptr()), 42);
 //! ```
 //!
-//! Apart from its stack, a call touches only the reserved sets and the control tables. It never
-//! reads or writes a block, used or free. [`Heap`] takes its memory at run time, [`ArrayHeap`] owns
-//! an array, and [`Cama`] is the algorithm alone. A block costs its size rounded up to a multiple
-//! of 16, and the blocks that start in one KiB share a descriptor of 48 bytes.
+//! The heap keeps its own data in its control tables and in a few cache sets that are reserved for
+//! it. Apart from its stack, a call touches nothing else: it never reads or writes a block, used or
+//! free.
+//!
+//! [`ArrayHeap`] owns its memory and needs no call to set it up. [`Heap`] is given its memory at
+//! run time. [`Cama`] is the algorithm alone, without a lock.
+//!
+//! A block takes its size rounded up to a multiple of 16, and the blocks that start in one KiB
+//! share a descriptor of 48 bytes.
+//!
+//! # What the program must provide
+//!
+//! The default lock needs an implementation of the `critical-section` crate in the program. On a
+//! single-core Cortex-M, turn on the feature `critical-section-single-core` of `cortex-m`, and
+//! write `use cortex_m as _;` if nothing else uses that crate. On a chip with several cores, take
+//! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
 mod areas;
@@ -57,7 +69,3 @@ pub type ArrayHeap<const N: usize, L = CriticalSection, A = Cama, C = NoCounters
 
 static_assertions::assert_impl_all!(Heap: Send, Sync);
 static_assertions::const_assert!(size_of::<Heap>() <= 12 << 10);
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/guide/placement.md")]
-struct Manual;

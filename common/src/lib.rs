@@ -1,12 +1,29 @@
-//! What every Steadyheap heap shares.
+//! The traits, locks and `GlobalAlloc` adapter that every Steadyheap heap shares.
 //!
-//! Three things stay apart:
+//! A heap is made of three parts:
 //!
 //! - the algorithm, a [`RawHeap`], which takes `&mut self` and knows no lock;
 //! - the [`Lock`];
 //! - the adapter, [`LockedHeap`], which joins them into a `GlobalAlloc`.
 //!
-//! Firmware depends on a heap crate such as `steadyheap-tlsf`, which re-exports all of this.
+//! Firmware depends on a heap crate such as `steadyheap-tlsf`, which re-exports what it needs from
+//! here. Depend on this crate to write code that works with any of the heaps:
+//!
+//! ```
+//! use steadyheap_common::{Counters, Hook, Lock, LockedHeap, RawHeap};
+//!
+//! fn has_ever_failed<A: RawHeap, L: Lock, H: Hook>(heap: &LockedHeap<A, L, Counters, H>) -> bool {
+//!     heap.counters().failures > 0
+//! }
+//! ```
+//!
+//! # What the program must provide
+//!
+//! The default lock, [`CriticalSection`], needs an implementation of the `critical-section` crate
+//! in the program. On a single-core Cortex-M, turn on the feature `critical-section-single-core` of
+//! `cortex-m`, and write `use cortex_m as _;` if nothing else uses that crate. On a chip with
+//! several cores, take the implementation from its HAL. On a host, turn on the feature `std` of
+//! `critical-section`.
 #![no_std]
 // The build script sets this if a feature asks for an `Allocator` trait and the compiler is a nightly one.
 #![cfg_attr(unstable_allocator, feature(allocator_api, allow_internal_unstable))]

@@ -12,9 +12,18 @@
 //! assert_eq!(HEAP.used() - before, 512);
 //! ```
 //!
-//! [`Heap`] takes its memory at run time, [`ArrayHeap`] owns an array, and [`HalfFit`] is the
-//! algorithm alone. A block costs its size rounded up to a power of two, and at least 16 bytes.
-//! Each region gives 1/129 of itself to a bitmap.
+//! [`ArrayHeap`] owns its memory and needs no call to set it up. [`Heap`] is given its memory at
+//! run time. [`HalfFit`] is the algorithm alone, without a lock.
+//!
+//! A block takes its size rounded up to a power of two, and at least 16 bytes. Each region of
+//! memory gives 1/129 of itself to a bitmap.
+//!
+//! # What the program must provide
+//!
+//! The default lock needs an implementation of the `critical-section` crate in the program. On a
+//! single-core Cortex-M, turn on the feature `critical-section-single-core` of `cortex-m`, and
+//! write `use cortex_m as _;` if nothing else uses that crate. On a chip with several cores, take
+//! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
 mod heap;

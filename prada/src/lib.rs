@@ -11,10 +11,21 @@
 //! while HEAP.heap().maintain() {} // in idle time
 //! ```
 //!
-//! Apart from its stack and the control tables, a call touches only the set of its block's header.
-//! What it would have to do in another set waits for a call that goes there, or for `maintain`.
-//! [`Heap`] takes its memory at run time, [`ArrayHeap`] owns an array, and [`Prada`] is the
-//! algorithm alone. A block costs its size and 8 bytes, rounded up to whole lines.
+//! Apart from its stack and the heap's control tables, a call touches only the cache set that holds
+//! the header of its block. Work in any other set is put off until a call goes to that set, or
+//! until you call `maintain`.
+//!
+//! [`ArrayHeap`] owns its memory and needs no call to set it up. [`Heap`] is given its memory at
+//! run time. [`Prada`] is the algorithm alone, without a lock.
+//!
+//! A block takes its size and 8 bytes, rounded up to whole cache lines.
+//!
+//! # What the program must provide
+//!
+//! The default lock needs an implementation of the `critical-section` crate in the program. On a
+//! single-core Cortex-M, turn on the feature `critical-section-single-core` of `cortex-m`, and
+//! write `use cortex_m as _;` if nothing else uses that crate. On a chip with several cores, take
+//! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
 mod actions;

@@ -14,8 +14,15 @@
 //! ```
 //!
 //! A [`Recorder`] writes to a [`Buffer`] or to any other [`Sink`]. It does not allocate, and
-//! interrupt handlers may use it. Records are numbered, so the reader finds each one that is lost,
-//! here or on the way.
+//! interrupt handlers may use it. Records are numbered, so the command notices each one that is
+//! lost, in the firmware or on the way.
+//!
+//! # What the program must provide
+//!
+//! The default lock needs an implementation of the `critical-section` crate in the program. On a
+//! single-core Cortex-M, turn on the feature `critical-section-single-core` of `cortex-m`, and
+//! write `use cortex_m as _;` if nothing else uses that crate. On a chip with several cores, take
+//! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
 #[doc(hidden)]

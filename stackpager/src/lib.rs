@@ -1,8 +1,8 @@
 //! Tasks that overflow their stacks borrow pages from one another.
 //!
-//! A [check](with_stack) makes sure of so many bytes of stack for a piece of code. If the task's
-//! own stack has too few, the code runs on pages that a [`Pool`] takes from the other tasks. With
-//! one stack, [`watch`] only detects the overflow, before it happens.
+//! A [check](with_stack) states how many bytes of stack a piece of code needs. If the task's own
+//! stack has too few left, the code runs on pages that a [`Pool`] takes from the other tasks. In a
+//! program with one stack, [`watch`] only detects the overflow, before it happens.
 //!
 //! ```
 //! use core::{mem::MaybeUninit, ptr::NonNull};
@@ -29,7 +29,14 @@
 //! assert!(POOL.stats().loans > 0);
 //! ```
 //!
-//! It runs on Cortex-M and on x86-64 Unix, and is empty elsewhere.
+//! The crate runs on Cortex-M and on x86-64 Unix, and is empty elsewhere.
+//!
+//! # What the program must provide
+//!
+//! The default lock of a [`Pool`] needs an implementation of the `critical-section` crate in the
+//! program. On a single-core Cortex-M, turn on the feature `critical-section-single-core` of
+//! `cortex-m`, and write `use cortex_m as _;` if nothing else uses that crate. On a host, turn on
+//! the feature `std` of `critical-section`.
 #![no_std]
 // Each item has the condition, so that the compiler names it to whoever imports one elsewhere.
 #![cfg(any(cortex_m_or_x86_64_unix, not(any(doc, doctest, test))))]

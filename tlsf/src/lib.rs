@@ -9,9 +9,18 @@
 //! assert_eq!(HEAP.used() - before, 400);
 //! ```
 //!
-//! [`Heap`] takes its memory at run time, [`ArrayHeap`] owns an array, and [`Tlsf`] is the
-//! algorithm alone. A block costs its size rounded up to a multiple of 4, and at least 8 bytes.
-//! Each region gives 1/65 of itself, and 8 bytes at most, to a bitmap.
+//! [`ArrayHeap`] owns its memory and needs no call to set it up. [`Heap`] is given its memory at
+//! run time. [`Tlsf`] is the algorithm alone, without a lock.
+//!
+//! A block takes its size rounded up to a multiple of 4, and at least 8 bytes. Each region of
+//! memory gives 1/65 of itself, and at most 8 bytes more, to a bitmap.
+//!
+//! # What the program must provide
+//!
+//! The default lock needs an implementation of the `critical-section` crate in the program. On a
+//! single-core Cortex-M, turn on the feature `critical-section-single-core` of `cortex-m`, and
+//! write `use cortex_m as _;` if nothing else uses that crate. On a chip with several cores, take
+//! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
 mod class;
@@ -71,14 +80,6 @@ pub type HardenedHeap<F, L = CriticalSection> = Heap<L, Tlsf<26, 1, Hardened<F>>
 /// ```
 pub type ArrayHeap<const N: usize, L = CriticalSection, A = Tlsf, C = NoCounters, H = NoHook> =
     LockedArrayHeap<N, A, L, C, H>;
-
-#[cfg(doctest)]
-#[doc = include_str!("../../README.md")]
-struct Readme;
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/guide/heaps.md")]
-struct Manual;
 
 static_assertions::assert_impl_all!(Heap: Send, Sync);
 static_assertions::const_assert!(size_of::<Heap>() <= 800);

@@ -1,13 +1,13 @@
 //! `cargo xtask test`.
 
 use std::collections::BTreeSet;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::thread;
 
-use anyhow::{Result, bail, ensure};
-use serde_json::Value;
+use anyhow::Result;
 use steadyheap_cross::{LIBRARIES, Target, Toolchain, checkout};
 
+use crate::parts::Parts;
 use crate::steps::{Lane, run_lanes};
 use crate::{cargo, run, setup};
 
@@ -23,29 +23,62 @@ const FIRMWARE: [(&str, &[Target]); 7] = [
     ("firmware/starter", &Target::WITH_FPU),
 ];
 
-/// The files of tests that take longest. They start first, so that none runs alone at the end.
-const LONG_TESTS: [&str; 4] = ["chips", "install", "examples", "builds"];
+const TEST: &str = "test --locked --workspace";
 
-const BUILD_TESTS: &str = "test --locked --workspace --no-run";
+const CLIPPY: &str = "clippy --locked --workspace --all-targets --all-features -- -D warnings";
 
 const LOOM_TESTS: [&str; 2] = [
     "--package steadyheap-common --features spin --test loom",
     "--package steadyheap-stackpager --lib --profile test",
 ];
 
+/// Every check and every test.
 pub fn run_all() -> Result<()> {
     setup::ensure(&Target::TESTED)?;
     setup::ensure_linters()?;
     setup::ensure_c_compiler()?;
     setup::ensure_source()?;
+    check_format()?;
+    run_lanes(vec![host(), embedded()?, loom()], 3)?;
+    let Parts { quick, slow } = Parts::find()?;
+    run_tests(slow.into_iter().chain(quick).collect())
+}
+
+/// The format, the host's lints, those of the libraries as they are built for speed on one chip, and
+/// the tests that need only the host.
+pub fn run_quick() -> Result<()> {
+    let toolchain = setup::ensure(&[Target::V7em])?;
+    setup::ensure_linters()?;
+    check_format()?;
+    let mut chip = on_libraries(toolchain.cargo("clippy", Target::V7em));
+    chip.args(["--release", "--all-features", "--", "-D", "warnings"]);
+    let parts: Vec<String> = Parts::find()?.quick.into_iter().collect();
+    let build = cargo(&format!("{TEST} --no-run {}", parts.join(" ")));
+    run_lanes(vec![vec![cargo(CLIPPY), build], vec![chip]], 2)?;
+    run_tests(parts)
+}
+
+fn check_format() -> Result<()> {
     run(cargo("fmt --all --check"))?;
-    for package in BTreeSet::from(FIRMWARE.map(|(package, _)| package)) {
+    let packages = BTreeSet::from(FIRMWARE.map(|(package, _)| package));
+    for package in packages.into_iter().chain(["firmware/testing/programs"]) {
+        // With `--all`, each would also go through the libraries that it depends on.
         run(cargo(&format!("fmt --check --manifest-path {package}/Cargo.toml")))?;
     }
-    run(cargo("fmt --check --manifest-path firmware/testing/programs/Cargo.toml"))?;
-    run_lanes(vec![host(), embedded()?, loom()], 3)?;
+    Ok(())
+}
+
+fn run_tests(parts: Vec<String>) -> Result<()> {
+    let lanes = parts.iter().map(|part| vec![cargo(&format!("{TEST} {part}"))]).collect();
     // Many tests keep only one core busy, or wait for a build of firmware.
-    run_lanes(tests()?, thread::available_parallelism().map_or(1, usize::from).min(3) + 1)
+    run_lanes(lanes, thread::available_parallelism().map_or(1, usize::from).min(3) + 1)
+}
+
+/// Selects the crates that firmware links.
+fn on_libraries(mut cargo: Command) -> Command {
+    cargo.current_dir(checkout()).arg("--locked");
+    cargo.args(LIBRARIES.iter().flat_map(|library| ["--package", library]));
+    cargo
 }
 
 fn host() -> Lane {
@@ -54,9 +87,9 @@ fn host() -> Lane {
     doc.env("RUSTDOCFLAGS", "-D warnings");
     vec![
         cargo("check --locked --workspace"),
-        cargo("clippy --locked --workspace --all-targets --all-features -- -D warnings"),
+        cargo(CLIPPY),
         doc,
-        cargo(BUILD_TESTS),
+        cargo(&format!("{TEST} --no-run")),
     ]
 }
 
@@ -69,9 +102,9 @@ fn embedded() -> Result<Lane> {
         for (subcommand, flags) in
             [("check", &[][..]), ("clippy", &["--all-features", "--", "-D", "warnings"])]
         {
-            let mut command = Toolchain::find_for(targets)?.cargo_for(subcommand, targets);
-            command.current_dir(checkout()).arg("--locked");
-            command.args(LIBRARIES.iter().flat_map(|library| ["--package", library])).args(flags);
+            let mut command =
+                on_libraries(Toolchain::find_for(targets)?.cargo_for(subcommand, targets));
+            command.args(flags);
             lane.push(command);
         }
     }
@@ -90,33 +123,6 @@ fn embedded() -> Result<Lane> {
 fn loom() -> Lane {
     let lint = LOOM_TESTS.map(|tests| with_loom("clippy", tests, "-- -D warnings"));
     lint.into_iter().chain(LOOM_TESTS.map(|tests| with_loom("test", tests, ""))).collect()
-}
-
-/// What `cargo test --workspace` would run, in parts.
-fn tests() -> Result<Vec<Lane>> {
-    let mut build = cargo(&format!("{BUILD_TESTS} --quiet --message-format=json"));
-    let output = build.stderr(Stdio::inherit()).output()?;
-    ensure!(output.status.success(), "cannot list the tests");
-    let mut parts = BTreeSet::from(["--doc".to_owned()]);
-    for line in String::from_utf8(output.stdout)?.lines() {
-        let message: Value = serde_json::from_str(line)?;
-        if message["profile"]["test"] == true {
-            let target = &message["target"];
-            parts.insert(match (target["kind"][0].as_str(), target["name"].as_str()) {
-                (Some(kind @ ("test" | "bin" | "example" | "bench")), Some(name)) => {
-                    format!("--{kind} {name}")
-                }
-                (Some(_), Some(_)) => "--lib".to_owned(),
-                _ => bail!("cargo built a test without a name: {line}"),
-            });
-        }
-    }
-    let long = LONG_TESTS.map(|name| format!("--test {name}"));
-    for part in &long {
-        ensure!(parts.remove(part), "cargo did not build `{part}`");
-    }
-    let lane = |part| vec![cargo(&format!("test --locked --workspace {part}"))];
-    Ok(long.into_iter().chain(parts).map(lane).collect())
 }
 
 /// The flag changes every crate, so these builds have a directory of their own.

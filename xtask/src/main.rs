@@ -2,6 +2,7 @@
 
 mod checks;
 mod fuzz;
+mod parts;
 mod setup;
 mod steps;
 
@@ -23,7 +24,11 @@ enum Task {
     /// Boot a firmware on our heap, and measure the heap beside its peers
     Demo,
     /// Run every check and test
-    Test,
+    Test {
+        /// Only the lints, and the tests that build no firmware: for use before each commit
+        #[arg(long)]
+        quick: bool,
+    },
     /// Fuzz with AddressSanitizer, and minimise what fails
     Fuzz {
         /// Of fuzz/targets [default: all]
@@ -101,7 +106,8 @@ fn perform(task: Task) -> Result<ExitCode> {
         }
         Task::Fuzz { targets, seconds } => fuzz::run_targets(&targets, seconds)?,
         Task::Demo => demo(&setup::ensure(&[Target::V7em])?)?,
-        Task::Test => checks::run_all()?,
+        Task::Test { quick: false } => checks::run_all()?,
+        Task::Test { quick: true } => checks::run_quick()?,
         Task::Run { example, cpu, dev, opt_level, no_lto, time_limit, bin } => {
             let needs_m7 = example.starts_with("m7_");
             let cpu = cpu.unwrap_or(if needs_m7 { Cpu::CortexM7 } else { Cpu::CortexM4 });

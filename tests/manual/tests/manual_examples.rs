@@ -1,0 +1,175 @@
+//! Does with the examples what a reader does: pastes each into a copy of the starter, which has the
+//! README's dependency lines, runs the page's commands, and boots it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use steadyheap_cross::{Board, C_COMPILER, Ending, LIBRARIES, Qemu, Target, Toolchain, checkout};
+use steadyheap_manual::{Page, output_of};
+use steadyheap_rig::path_of_command;
+
+const TARGET: Target = Target::V7em;
+
+/// One project takes all examples in turn, so that their dependencies are built once.
+struct Project {
+    root: PathBuf,
+    toolchain: Toolchain,
+}
+
+impl Project {
+    fn new() -> Self {
+        let root = Path::new(env!("CARGO_TARGET_TMPDIR")).join("manual");
+        if root.exists() {
+            fs::remove_dir_all(&root).unwrap();
+        }
+        let project = Self { root, toolchain: Toolchain::find_for(&[TARGET]).unwrap() };
+        let read = |path: &str| fs::read_to_string(checkout().join(path)).unwrap();
+        for file in ["memory.x", ".cargo/config.toml"] {
+            project.write(file, &read(&format!("firmware/starter/{file}")));
+        }
+        // With the examples' versions, their build of the procedural macros serves here too.
+        project.write("Cargo.lock", &read("firmware/Cargo.lock"));
+
+        let mut pasted: String = Page::read("README.md").code("toml").collect();
+        for library in LIBRARIES.iter().filter(|&&it| it != "steadyheap-tlsf") {
+            pasted += &format!("{library} = {{ path = \"../{}\" }}\n", library.replace('-', "/"));
+        }
+        let manifest = read("firmware/starter/Cargo.toml")
+            .replace("\"starter\"", "\"manual\"")
+            .replace("\"stdio\"", "\"fs\", \"stdio\"")
+            .replace("\ncortex-m =", "\n# cortex-m =")
+            .replace("\nsteadyheap-tlsf =", "\n# steadyheap-tlsf =")
+            .replace("[dependencies]\n", &pasted)
+            .replace("../steadyheap", checkout().to_str().unwrap());
+        project.write("Cargo.toml", &manifest);
+        project
+    }
+
+    fn write(&self, file: &str, contents: &str) {
+        let path = self.root.join(file);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    /// Runs cargo, and returns the path of `product` among its results.
+    fn cargo(&self, subcommand: &str, arguments: &[&str], product: &str) -> PathBuf {
+        let mut cargo = self.toolchain.cargo(subcommand, TARGET);
+        output_of(cargo.current_dir(&self.root).args(arguments));
+        checkout().join("target/cross").join(TARGET.triple()).join(product)
+    }
+
+    fn boot(&self, elf: &Path) -> String {
+        let qemu = Qemu::new(Board::An386, elf).in_directory(&self.root);
+        let run = qemu.capture(Duration::from_secs(120)).unwrap();
+        assert_eq!(run.ending, Ending::Exited(0), "{}", run.output);
+        run.output
+    }
+
+    /// Runs a line that starts with `steadyheap`, on a release build if it names `my.elf`.
+    fn command(&self, line: &str) {
+        if line.contains("my.elf") {
+            let elf = self.cargo("build", &["--release"], "release/manual");
+            self.boot(&elf);
+            fs::copy(elf, self.root.join("my.elf")).unwrap();
+        }
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &line.replacen("steadyheap", "\"$0\"", 1)]).arg(path_of_command());
+        output_of(shell.current_dir(&self.root));
+    }
+
+    /// A `text` block right behind the program is its output. One whose first line is `# NAME` is
+    /// the file of that name.
+    fn follow(&self, page: &Page) {
+        let program = page.blocks.iter().position(|it| it.language == "rust").unwrap();
+        self.write("src/main.rs", &denying_warnings(&page.blocks[program].code));
+        for text in page.code("text") {
+            if let Some(name) = text.lines().next().and_then(|line| line.strip_prefix("# ")) {
+                self.write(name, text);
+            }
+        }
+        // The recorder's tests run the commands of this page, and compare what they print.
+        if !page.path.ends_with("sizing.md") {
+            page.code("sh").flat_map(str::lines).for_each(|line| self.command(line));
+        }
+        let printed = self.boot(&self.cargo("build", &[], "debug/manual"));
+        if let Some(stated) = page.blocks.get(program + 1).filter(|it| it.language == "text") {
+            assert_eq!(printed, stated.code);
+        }
+    }
+
+    /// The page's Rust is a static library, and its C the program.
+    fn follow_with_c(&self, page: &Page) {
+        self.write("src/lib.rs", &denying_warnings(page.code("rust").next().unwrap()));
+        self.write("main.c", page.code("c").next().unwrap());
+        // The board's stack pointer and entry. newlib does the rest.
+        self.write("vectors.s", ".section .vectors, \"a\"\n.word 0x20400000, _start\n");
+        let library =
+            self.cargo("rustc", &["--lib", "--crate-type=staticlib"], "debug/libmanual.a");
+        fs::remove_file(self.root.join("src/lib.rs")).unwrap();
+        let mut cc = Command::new(C_COMPILER);
+        cc.current_dir(&self.root).arg("-I").arg(checkout().join("c/include"));
+        cc.args("-mcpu=cortex-m4 -Wall -Wextra -Werror --specs=rdimon.specs".split(' '));
+        cc.args("-Wl,--section-start=.vectors=0,-z,noexecstack main.c vectors.s".split(' '));
+        output_of(cc.arg(library));
+        assert_eq!(self.boot(&self.root.join("a.out")), "sensor\n");
+    }
+
+    /// The README's lines are all that a firmware needs to allocate.
+    fn boot_the_readme(&self) {
+        let main = "extern crate alloc;
+            #[cortex_m_rt::entry]
+            fn main() -> ! {
+                semihosting::println!(\"{}\", alloc::format!(\"{:?}\", alloc::vec![1, 2]));
+                semihosting::process::exit(0)
+            }";
+        let pasted: String = Page::read("README.md").code("rust").collect();
+        self.write("src/main.rs", &format!("#![no_std]\n#![no_main]\n{pasted}{main}"));
+        assert_eq!(self.boot(&self.cargo("build", &[], "debug/manual")), "[1, 2]\n");
+    }
+
+    /// Each block that is no whole program must compile as the items of a library.
+    fn check_the_excerpts(&self, pages: &[Page]) {
+        let mut manifest = fs::read_to_string(self.root.join("Cargo.toml")).unwrap();
+        for page in pages {
+            for (index, code) in page.code("rust").enumerate() {
+                if index == 0 && opens_with_a_program(page) {
+                    continue;
+                }
+                let path = page.path.to_str().unwrap().to_lowercase();
+                let name = format!("{}_{index}", path.replace(['/', '.', '-'], "_"));
+                let source = format!("#![no_std]\n#![allow(dead_code)]\n{code}");
+                self.write(&format!("examples/{name}.rs"), &denying_warnings(&source));
+                manifest += &format!("[[example]]\nname = \"{name}\"\ncrate-type = [\"lib\"]\n");
+            }
+        }
+        self.write("Cargo.toml", &manifest);
+        self.cargo("build", &["--examples"], "");
+    }
+}
+
+fn denying_warnings(code: &str) -> String {
+    format!("#![deny(warnings)] {code}")
+}
+
+/// The page on builds is about cargo's settings, and has no Rust.
+fn opens_with_a_program(page: &Page) -> bool {
+    page.path.starts_with("docs/guide") && !page.path.ends_with("builds.md")
+}
+
+#[test]
+fn every_example_compiles_and_each_guide_opens_with_one_that_runs() {
+    let (project, pages) = (Project::new(), Page::all());
+    project.boot_the_readme();
+    for page in pages.iter().filter(|page| opens_with_a_program(page)) {
+        println!("{}", page.path.display());
+        assert!(page.code("rust").next().is_some(), "the page has no example");
+        if page.code("c").next().is_some() {
+            project.follow_with_c(page);
+        } else {
+            project.follow(page);
+        }
+    }
+    project.check_the_excerpts(&pages);
+}

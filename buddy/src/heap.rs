@@ -5,9 +5,28 @@
 //! free    | prev | next | ...             |
 //! ```
 //!
-//! Every multiple of 8 is the middle of exactly one pair of buddies. Its mark is set if one of the
-//! two is a whole free block, so flipping it on free tells whether the buddy is free. A buddy that
-//! reaches outside the region is never free, so the edges need no test.
+//! Two blocks are *buddies* if they are the halves of a block that is aligned to its size. The
+//! buddy of the block at `start` is at `start ^ size`, and the middle of the pair is `start |
+//! size`.
+//!
+//! Every multiple of 8 is the middle of exactly one pair. Its mark is set if one of the two is a
+//! whole free block, so flipping it on free tells whether the buddy is free. A buddy that reaches
+//! outside the region is never free, so the edges need no test. `steadyheap_common::internal`
+//! defines the terms that the heaps share, such as mark and node.
+//!
+//! # Invariants
+//!
+//! These hold between two calls of the heap. The safety comments name them in brackets.
+//!
+//! - **Tiling.** Used and free blocks fill the blocks' part of each region without gap or overlap.
+//!   Each is a power of two from 8, and is aligned to its size. A block is smaller than its region,
+//!   which has at most `8 << ORDERS` bytes. So each size that a block can have has a list.
+//! - **Lists.** The lists are intact, and their tag is 0. They hold exactly the free blocks, each
+//!   under the class of its size, and the bitmap says which of them are filled.
+//! - **Marks.** The marks are set as described above. The middle of a block's pair is one of the
+//!   block's own ends, so the marks of its region cover it.
+//!
+//! During a call, a block is *in hand* if it belongs to no user and is in no list.
 
 use core::alloc::Layout;
 use core::mem::ManuallyDrop;
@@ -15,9 +34,9 @@ use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
     Addr, Census, Heads, HeadsMut, Marks, Node, Powers, Shape, Span, Store, cold_path,
-    doublings_for, round_up,
+    doublings_for, region_methods, round_up,
 };
-use steadyheap_common::{Corruption, RawHeap, RegionError};
+use steadyheap_common::{Corruption, RawHeap};
 
 use crate::rounds::{cut, double, halve};
 
@@ -28,7 +47,7 @@ const MAX_ORDERS: usize = 28;
 /// The `ORDERS` of a [`Buddy`] that is given none: regions of up to 32 MiB.
 pub const DEFAULT_ORDERS: usize = 22;
 
-/// A node is the start of its block.
+/// The shape of this heap's regions. A node is the start of its block.
 pub(crate) struct Pairs;
 
 impl Shape for Pairs {
@@ -62,7 +81,7 @@ impl<const ORDERS: usize, const REGIONS: usize> Buddy<ORDERS, REGIONS> {
         Self::EMPTY
     }
 
-    /// The block for a request, unless no region can hold it.
+    /// Returns the size of the block for a request, unless no region can hold it.
     #[cfg_attr(not(tiny), inline(always))]
     fn block_size(size: usize, align: usize) -> Option<u32> {
         let least = size.max(align);
@@ -80,40 +99,79 @@ impl<const ORDERS: usize, const REGIONS: usize> Buddy<ORDERS, REGIONS> {
         Powers::<MIN_BLOCK, ORDERS>::class(size)
     }
 
-    /// Halves the used block at `start` from `whole`, whose class is `class`, down to `size`, and
-    /// frees the upper halves. Their lists are empty, and already recorded as filled.
+    /// Halves the block at `start` from `whole` bytes down to `size`, and frees the upper halves.
+    ///
+    /// # Safety
+    ///
+    /// `start` is a block of `whole` bytes that is in no list, `class` is its class, and `marks`
+    /// are those of its region. `size` is a power of two from 8, and no user owns the bytes behind
+    /// the first `size`. The lists from `size` to below `whole` are empty, but already recorded as
+    /// filled.
     #[cfg_attr(not(tiny), inline(always))]
-    fn split(&mut self, marks: &Marks<Pairs>, start: Addr, (whole, class): (u32, u32), size: u32) {
-        // The record does not change, so it is not written back, and needs no register meanwhile.
+    unsafe fn split(
+        &mut self,
+        marks: &Marks<Pairs>,
+        start: Addr,
+        (whole, class): (u32, u32),
+        size: u32,
+    ) {
+        // The bitmap does not change, so it is not written back, and needs no register meanwhile.
         let mut lists = ManuallyDrop::new(self.lists.open());
         let (mut half, mut class) = (whole, class);
         while half > size {
             (half, class) = (halve::<ORDERS>(half), class + 1);
-            marks.toggle(start + half);
-            lists.set_head(class, Node(start + half));
-            self.memory.link(Node(start + half), class, Node::NONE, 0);
+            // SAFETY: `start + half` lies inside the block, so the marks cover it.
+            unsafe { marks.toggle(start + half) };
+            // SAFETY: `class` is that of `half`, which is from 8 to below `whole`, and so has a
+            // list.
+            unsafe { lists.set_head(class, Node(start + half)) };
+            // SAFETY: the links are the first 8 bytes of the upper half, which no user owns.
+            unsafe { self.memory.link(Node(start + half), class, Node::NONE, 0) };
         }
     }
 
     /// Lists the block at `start`. With `MERGES`, it first merges with each buddy that is free.
+    ///
+    /// # Safety
+    ///
+    /// The block of `size` bytes at `start` is in hand, and `marks` are those of its region.
+    /// `MERGES` is true if its buddy may be free.
     #[cfg_attr(not(dev), inline(always))]
-    fn file<const MERGES: bool>(&mut self, marks: &Marks<Pairs>, mut start: Addr, mut size: u32) {
+    unsafe fn file<const MERGES: bool>(
+        &mut self,
+        marks: &Marks<Pairs>,
+        mut start: Addr,
+        mut size: u32,
+    ) {
         let mut lists = self.lists.open();
-        while marks.flip(start | size) && MERGES {
-            self.memory.unlink(&mut lists, None, Node(start ^ size), 0);
+        // SAFETY: `start | size` is an end of the block in hand, so the marks cover it.
+        while unsafe { marks.flip(start | size) } && MERGES {
+            // SAFETY: the mark was set and this block is not free, so its buddy is (Marks), and is
+            // listed (Lists). The two make the next block in hand.
+            unsafe { self.memory.unlink(&mut lists, None, Node(start ^ size), 0) };
             (start, size) = (start & !size, double::<ORDERS>(size));
         }
-        self.memory.push(&mut lists, Self::class(size), Node(start), 0);
+        // SAFETY: the links are the first 8 bytes of the block in hand, whose size has a list
+        // (Tiling).
+        unsafe { self.memory.push(&mut lists, Self::class(size), Node(start), 0) };
     }
 
     /// Frees blocks that are new to the heap. `MERGES` lets them merge with those before them, which
     /// a whole region does not need.
-    fn file_new<const MERGES: bool>(&mut self, Span { mut start, mut len }: Span) {
+    ///
+    /// # Safety
+    ///
+    /// The store has just returned these blocks, from a region of at most `MAX_REGION` bytes.
+    /// `MERGES` is true if the region has blocks in front of them.
+    unsafe fn file_new<const MERGES: bool>(&mut self, Span { mut start, mut len }: Span) {
         let marks = self.memory.marks(start);
-        // The largest aligned block each time: at most two of each order.
+        // Each round takes the largest aligned block, which makes at most two of each size.
         while len > 0 {
             let size = (start & start.wrapping_neg()).min(0x8000_0000 >> Self::class(len));
-            self.file::<MERGES>(&marks, start, size);
+            // SAFETY: `size` is a power of two that divides `start` and is at most `len`, so this
+            // is a block among the new bytes. No two of them are buddies, or the first would have
+            // been larger.
+            unsafe { self.file::<MERGES>(&marks, start, size) };
             (start, len) = (start.wrapping_add(size), cut::<ORDERS>(len, size));
         }
     }
@@ -129,42 +187,11 @@ impl<const ORDERS: usize, const REGIONS: usize> Default for Buddy<ORDERS, REGION
 // touches only free blocks, and the marks at the ends of blocks. It holds no pointer to itself,
 // and fails before it writes.
 unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS, REGIONS> {
-    // SAFETY: as above; and every block is smaller than its region, so it has a class.
-    const EMPTY: Self = unsafe { Self { lists: Powers::new(), memory: Store::new() } };
-    const MIN_REGION: usize = Store::<Pairs, REGIONS>::MIN_REGION;
+    const EMPTY: Self = Self { lists: Powers::EMPTY, memory: Store::new() };
     const MAX_REGION: usize = Powers::<MIN_BLOCK, ORDERS>::LIMIT;
 
-    fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        self.memory.accepts(region, Self::MAX_REGION)
-    }
-
-    unsafe fn format(region: NonNull<[u8]>) {
-        // SAFETY: the region was accepted, and is valid for writes.
-        unsafe { Store::<Pairs, REGIONS>::format(region) }
-    }
-
-    unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        // SAFETY: the region is formatted, and the caller gives it up.
-        let blocks = unsafe { self.memory.adopt(region, Self::MAX_REGION) }?;
-        self.file_new::<false>(blocks);
-        Ok(())
-    }
-
-    unsafe fn add_front(
-        &mut self,
-        region: NonNull<[u8]>,
-    ) -> Result<Option<NonNull<[u8]>>, RegionError> {
-        // SAFETY: the caller gives the region up.
-        let front = unsafe { self.memory.add_front(region, Self::MAX_REGION) }?;
-        self.file_new::<true>(front.blocks);
-        Ok(front.unzeroed)
-    }
-
-    unsafe fn add_rest(&mut self, region: NonNull<[u8]>) {
-        // SAFETY: the contract is the same.
-        let blocks = unsafe { self.memory.add_rest(region) };
-        self.file_new::<true>(blocks);
-    }
+    // SAFETY: `file_new` demands only what the macro promises.
+    region_methods!(unsafe Store<Pairs, REGIONS>);
 
     #[cfg_attr(not(dev), inline(always))]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
@@ -174,16 +201,22 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
             return None;
         };
         let class = Self::class(whole);
-        let Node(start) = self.lists.head(class);
+        // SAFETY: `whole` is a bit of the bitmap, so its class has a list (Lists).
+        let Node(start) = unsafe { self.lists.head(class) };
         let mut lists = self.lists.open();
-        self.memory.pop(&mut lists, class, Node(start), 0);
+        // SAFETY: that list is filled, and `start` is its first node.
+        unsafe { self.memory.pop(&mut lists, class, Node(start), 0) };
         lists.fill_between(size, whole);
         drop(lists);
         let marks = self.memory.marks(start);
         self.memory.sub_free(size);
-        marks.toggle(start | whole);
-        self.split(&marks, start, (whole, class), size);
-        Some(self.memory.pointer(start))
+        // SAFETY: `start | whole` is an end of the block, so its region's marks cover it.
+        unsafe { marks.toggle(start | whole) };
+        // SAFETY: the block is in hand. `whole` was the lowest filled list from `size`, so those
+        // between are empty, and `fill_between` has recorded them.
+        unsafe { self.split(&marks, start, (whole, class), size) };
+        // SAFETY: the block was a free block, which lay in a region.
+        Some(unsafe { self.memory.pointer(start) })
     }
 
     #[cfg_attr(not(dev), inline(always))]
@@ -191,7 +224,8 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         let (start, size) = (self.memory.address(block), Self::size_of(layout));
         let marks = self.memory.marks(start);
         self.memory.add_free(size);
-        self.file::<true>(&marks, start, size);
+        // SAFETY: the caller gives up a live block with its layout, so the block is in hand.
+        unsafe { self.file::<true>(&marks, start, size) };
     }
 
     #[cfg_attr(not(dev), inline(always))]
@@ -212,13 +246,17 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
                 return None;
             }
             self.lists.open().fill_between(new, old);
-            self.split(&marks, start, (old, Self::class(old)), new);
+            // SAFETY: the caller gives up the bytes of its live block behind the first `new`. The
+            // lists between were just found empty, and recorded as filled.
+            unsafe { self.split(&marks, start, (old, Self::class(old)), new) };
         } else {
             if start & (new - 1) != 0 {
                 return None;
             }
             let mut size = old;
-            while size < new && marks.is_set(start + size) {
+            // SAFETY: `start + size` is the end of the live block, or of the free buddy that the
+            // round before has found. The marks cover either.
+            while size < new && unsafe { marks.is_set(start + size) } {
                 size = double::<ORDERS>(size);
             }
             if size < new {
@@ -226,23 +264,17 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
             }
             size = old;
             while size < new {
-                marks.toggle(start + size);
-                self.memory.unlink(&mut self.lists.open(), None, Node(start + size), 0);
+                // SAFETY: the loop above has read this same mark.
+                unsafe { marks.toggle(start + size) };
+                // SAFETY: the mark was set and the lower half holds the live block, so the upper
+                // half is a free block (Marks), and is listed (Lists).
+                unsafe { self.memory.unlink(&mut self.lists.open(), None, Node(start + size), 0) };
                 size = double::<ORDERS>(size);
             }
         }
         self.memory.add_free(old.wrapping_sub(new));
-        Some(self.memory.pointer(start))
-    }
-
-    #[inline]
-    fn used(&self) -> usize {
-        self.memory.used() as usize
-    }
-
-    #[inline]
-    fn free(&self) -> usize {
-        self.memory.free() as usize
+        // SAFETY: a live block lies in a region.
+        Some(unsafe { self.memory.pointer(start) })
     }
 
     fn largest_request(&self) -> usize {
@@ -250,24 +282,25 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
     }
 
     fn check(&self) -> Result<(), Corruption> {
-        let census = self.memory.census(
-            &self.lists,
-            |_| 0,
-            |class, Node(start), span| {
-                let (size, marks) = (0x8000_0000 >> class, self.memory.marks(start));
-                if !start.is_multiple_of(size) || size > span.len - (start - span.start) {
-                    return Err("a free block is misaligned for its list, or runs past its region");
-                }
-                let inner = if size > MIN_BLOCK {
-                    marks.count(start + MIN_BLOCK, start + (size - MIN_BLOCK))
-                } else {
-                    0
-                };
-                (marks.is_set(start | size) && inner == 0)
-                    .then_some(size)
-                    .ok_or("the marks of a free block are wrong")
-            },
-        )?;
+        let size_of = |class: u32, Node(start), span: Span| {
+            let (size, marks) = (0x8000_0000 >> class, self.memory.marks(start));
+            if !start.is_multiple_of(size) || size > span.len - (start - span.start) {
+                return Err("a free block is misaligned for its list, or runs past its region");
+            }
+            let inner = if size > MIN_BLOCK {
+                // SAFETY: the test above has shown that the block lies in `span`, and both
+                // addresses lie inside it.
+                unsafe { marks.count(start + MIN_BLOCK, start + (size - MIN_BLOCK)) }
+            } else {
+                0
+            };
+            // SAFETY: `start | size` is an end of the block, which lies in `span`.
+            (unsafe { marks.is_set(start | size) } && inner == 0)
+                .then_some(size)
+                .ok_or("the marks of a free block are wrong")
+        };
+        // SAFETY: these are the store's own lists, and their tag is 0 (Lists).
+        let census = unsafe { self.memory.census(&self.lists, |_| 0, size_of) }?;
         // Two free buddies would share a mark.
         Census::verdict(census.marks == census.blocks && census.unlisted_bytes == 0)
     }

@@ -8,12 +8,8 @@
 use core::marker::PhantomData;
 
 use crate::error::Corruption;
-use crate::hook::Hook;
-use crate::internal::{Addressing, MadeUp, Native};
-use crate::lock::Lock;
-use crate::locked::LockedHeap;
+use crate::internal::{Addressing, CODE_LIMIT, MadeUp, Native};
 use crate::raw::RawHeap;
-use crate::stats::Counting;
 
 /// What a [`Hardened`] heap does when it finds its data damaged.
 ///
@@ -47,9 +43,6 @@ pub struct Hardened<H>(PhantomData<fn() -> H>);
 
 impl Guard for Plain {}
 impl<H: OnFault> Guard for Hardened<H> {}
-
-/// Values are below this.
-pub const CODE_LIMIT: u32 = 1 << 30;
 
 /// The largest region of a heap whose classes reach `bytes`.
 pub const fn largest_region<G: Guard>(bytes: usize) -> usize {
@@ -150,12 +143,4 @@ pub trait Scrub: RawHeap {
     /// Verifies the next slice of the heap's data, in bounded time: one free block, or eight words of
     /// a bitmap. True if that ended a pass. Damage goes to the heap's [`OnFault`].
     fn scrub(&mut self) -> bool;
-}
-
-impl<A: Scrub, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
-    /// For idle time: [`Scrub::scrub`]. The lock is open between two calls.
-    #[cfg_attr(target_pointer_width = "32", inline(never))]
-    pub fn scrub(&self) -> bool {
-        self.with(|state| state.raw.scrub())
-    }
 }

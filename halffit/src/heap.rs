@@ -8,7 +8,25 @@
 //! ```
 //!
 //! One mark for each 16 bytes is set where a free block starts or ends. Free blocks never touch,
-//! so taking or releasing a block flips exactly the marks of its two ends.
+//! so taking or releasing a block flips exactly the marks of its two ends. The word `start` in an
+//! aligned block is its *trailer*. `steadyheap_common::internal` defines the terms that the heaps
+//! share, such as mark and node.
+//!
+//! # Invariants
+//!
+//! These hold between two calls of the heap. The safety comments name them in brackets.
+//!
+//! - **Tiling.** Used and free blocks fill the blocks' part of each region without gap or overlap,
+//!   at multiples of 16. A block is smaller than its region, which has at most `16 << ORDERS`
+//!   bytes. So each size that a block can have has a list.
+//! - **Words.** Each free block has its two size words, and each aligned block its trailer.
+//! - **Lists.** The lists are intact, and their tag is 0. They hold exactly the free blocks, each
+//!   under the class of its size, and the bitmap says which of them are filled.
+//! - **Marks.** The marks are set as described above. Those of a region cover both ends of each
+//!   of its blocks.
+//!
+//! During a call, bytes are *in hand* if they lie among the blocks of one region, start and end at
+//! multiples of 16, and belong to no user and to no free block.
 
 use core::alloc::Layout;
 use core::marker::PhantomData;
@@ -16,16 +34,16 @@ use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
     Addr, Census, Heads, HeadsMut, Node, Powers, Shape, Span, Store, cold_path, doublings_for,
-    hidden, largest_region, power_above, round_up,
+    hidden, largest_region, power_above, region_methods, round_up,
 };
-use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, RegionError, Scrub};
+use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
 
 /// The smallest block, and the alignment of all.
 pub(crate) const MIN_BLOCK: u32 = 16;
 
 const MAX_ORDERS: usize = 27;
 
-/// A node is the end of its block.
+/// The shape of this heap's regions. A node is the end of its block.
 pub(crate) struct Halves<G = Plain>(PhantomData<G>);
 
 impl<G: Guard> Shape for Halves<G> {
@@ -68,90 +86,141 @@ impl<const ORDERS: usize, const REGIONS: usize, G: Guard> HalfFit<ORDERS, REGION
         Self::EMPTY
     }
 
-    /// The block for a request, unless no region can hold it.
+    /// Returns the size of the block for a request, unless no region can hold it.
     #[inline(always)]
     fn block_size(size: usize, align: usize) -> Option<u32> {
         let padded = size.checked_add(padding(align))?;
         (padded <= Self::MAX_REGION / 2).then(|| round_up(padded as u32, MIN_BLOCK))
     }
 
-    /// Where the word behind the user's bytes is, in an aligned block of `size` bytes. It is the
-    /// block's last if the gap is the largest.
+    /// Returns the address of the trailer of an aligned block of `size` bytes, whose user's bytes
+    /// start at `bytes`. It is the block's last word if the gap is the largest possible.
     #[inline]
     fn trailer(bytes: Addr, size: u32, align: usize) -> Addr {
         bytes + (size - align as u32) + (MIN_BLOCK - 4)
     }
 
-    /// The start and size of the block around the user's bytes.
+    /// Returns the start and the size of the block around the user's bytes.
+    ///
+    /// # Safety
+    ///
+    /// `bytes` is the address of a live allocation of this heap, and `layout` is its current
+    /// layout.
     #[cfg_attr(not(tiny), inline(always))]
-    fn locate(&self, bytes: Addr, layout: Layout) -> (Addr, u32) {
+    unsafe fn locate(&self, bytes: Addr, layout: Layout) -> (Addr, u32) {
         let (size, align) = (layout.size(), layout.align());
         if align > MIN_BLOCK as usize {
             let size = power_above((size + padding(align) - 1) as u32);
-            return (self.memory.read(Self::trailer(bytes, size, align), 0), size);
+            // SAFETY: a block with this alignment has a trailer (Words). The same size and
+            // alignment gave its place when it was written.
+            return (unsafe { self.memory.read(Self::trailer(bytes, size, align), 0) }, size);
         }
         (bytes, round_up(size as u32, MIN_BLOCK))
     }
 
     /// Makes `start..end` a free block. Its marks are the caller's job.
+    ///
+    /// # Safety
+    ///
+    /// `start..end` is in hand and is not empty, and `lists` are those of `memory`.
     #[cfg_attr(not(tiny), inline(always))]
-    fn file(
+    unsafe fn file(
         memory: &mut Store<Halves<G>, REGIONS>,
         lists: &mut impl HeadsMut,
         start: Addr,
         end: Addr,
     ) {
-        memory.set_size(start, Node(end), end - start);
-        memory.push(lists, Self::class(end - start), Node(end), 0);
+        // SAFETY: the bytes are in hand, and there are at least 16.
+        unsafe { memory.set_size(start, Node(end), end - start) };
+        // SAFETY: the links are the last 8 of those bytes, and the size of any block has a list
+        // (Tiling).
+        unsafe { memory.push(lists, Self::class(end - start), Node(end), 0) };
     }
 
     /// Frees blocks that are new to the heap. `MERGES` lets them merge with those before them, which
     /// a whole region does not need.
+    ///
+    /// # Safety
+    ///
+    /// The store has just returned these blocks, from a region of at most `MAX_REGION` bytes.
+    /// `MERGES` is true if the region has blocks in front of them.
     #[cfg_attr(compact, inline(always))]
-    fn file_new<const MERGES: bool>(&mut self, Span { mut start, len }: Span) {
+    unsafe fn file_new<const MERGES: bool>(&mut self, Span { mut start, len }: Span) {
         if cfg!(compact) {
-            return self.merge(start, start + len);
+            // SAFETY: new blocks are in hand and are not empty. Their marks are clear, as those of
+            // a used block are, unless a free block ends where they start.
+            return unsafe { self.merge(start, start + len) };
         }
         let (marks, end) = (self.memory.marks(start), start + len);
         let mut lists = self.lists.open();
-        if marks.flip(start) && MERGES {
-            start = Self::absorb_before(&mut self.memory, &mut lists, start);
+        // SAFETY: the store has cleared the marks of the new blocks, which now cover both their
+        // ends.
+        if unsafe { marks.flip(start) } && MERGES {
+            // SAFETY: the mark was set, so a free block ends at `start` (Marks).
+            start = unsafe { Self::absorb_before(&mut self.memory, &mut lists, start) };
         }
-        marks.toggle(end);
-        Self::file(&mut self.memory, &mut lists, start, end);
+        // SAFETY: `end` is the end of the region's blocks, which its marks cover.
+        unsafe { marks.toggle(end) };
+        // SAFETY: the new blocks and the absorbed neighbour are in hand.
+        unsafe { Self::file(&mut self.memory, &mut lists, start, end) };
     }
 
     /// Frees `start..end`, as one block with its free neighbours.
+    ///
+    /// # Safety
+    ///
+    /// `start..end` is in hand, is not empty, and has the marks of a used block.
     #[cfg_attr(not(compact), inline(always))]
-    fn merge(&mut self, mut start: Addr, mut end: Addr) {
+    unsafe fn merge(&mut self, mut start: Addr, mut end: Addr) {
         let marks = self.memory.marks(start);
         let mut lists = self.lists.open();
-        if marks.flip(start) {
-            start = Self::absorb_before(&mut self.memory, &mut lists, start);
+        // SAFETY: `start` lies among the blocks of the region of these marks. If its mark was set,
+        // a free block ends at `start` (Marks).
+        unsafe {
+            if marks.flip(start) {
+                start = Self::absorb_before(&mut self.memory, &mut lists, start);
+            }
         }
-        if marks.flip(end) {
-            end += self.memory.read(end, 0);
-            Self::unfile(&mut self.memory, &mut lists, end);
+        // SAFETY: `end` lies among the blocks of the same region, or at their end. If its mark was
+        // set, a free block starts here (Marks), with its size (Words). So `unfile` gets the end of
+        // that block.
+        unsafe {
+            if marks.flip(end) {
+                end += self.memory.read(end, 0);
+                Self::unfile(&mut self.memory, &mut lists, end);
+            }
         }
-        Self::file(&mut self.memory, &mut lists, start, end);
+        // SAFETY: the freed bytes and the absorbed neighbours are all in hand.
+        unsafe { Self::file(&mut self.memory, &mut lists, start, end) };
     }
 
-    /// Dissolves the free block that ends at `end`, and returns its start.
+    /// Takes the free block that ends at `end` in hand, and returns its start.
+    ///
+    /// # Safety
+    ///
+    /// A free block of `memory` ends at `end`, and `lists` are those of `memory`.
     #[inline(always)]
-    fn absorb_before(
+    unsafe fn absorb_before(
         memory: &mut Store<Halves<G>, REGIONS>,
         lists: &mut impl HeadsMut,
         end: Addr,
     ) -> Addr {
-        let start = end - memory.size(Node(end));
-        Self::unfile(memory, lists, end);
+        // SAFETY: every free block is sized (Words).
+        let start = end - unsafe { memory.size(Node(end)) };
+        // SAFETY: the caller makes the same promise.
+        unsafe { Self::unfile(memory, lists, end) };
         start
     }
 
     /// Takes the free block that ends at `end` out of its list.
+    ///
+    /// # Safety
+    ///
+    /// A free block of `memory` ends at `end`, and `lists` are those of `memory`.
     #[cfg_attr(not(tiny), inline(always))]
-    fn unfile(memory: &mut Store<Halves<G>, REGIONS>, lists: &mut impl HeadsMut, end: Addr) {
-        memory.unlink(lists, None, Node(end), 0);
+    unsafe fn unfile(memory: &mut Store<Halves<G>, REGIONS>, lists: &mut impl HeadsMut, end: Addr) {
+        // SAFETY: every free block is listed by its end, with the tag 0 (Lists).
+        unsafe { memory.unlink(lists, None, Node(end), 0) };
     }
 
     #[inline]
@@ -172,42 +241,11 @@ impl<const ORDERS: usize, const REGIONS: usize, G: Guard> Default for HalfFit<OR
 unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
     for HalfFit<ORDERS, REGIONS, G>
 {
-    // SAFETY: as above; and every block is smaller than its region, so it has a class.
-    const EMPTY: Self = unsafe { Self { lists: Powers::new(), memory: Store::new() } };
-    const MIN_REGION: usize = Store::<Halves<G>, REGIONS>::MIN_REGION;
+    const EMPTY: Self = Self { lists: Powers::EMPTY, memory: Store::new() };
     const MAX_REGION: usize = largest_region::<G>(Powers::<MIN_BLOCK, ORDERS, G>::LIMIT);
 
-    fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        self.memory.accepts(region, Self::MAX_REGION)
-    }
-
-    unsafe fn format(region: NonNull<[u8]>) {
-        // SAFETY: the region was accepted, and is valid for writes.
-        unsafe { Store::<Halves<G>, REGIONS>::format(region) }
-    }
-
-    unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        // SAFETY: the region is formatted, and the caller gives it up.
-        let blocks = unsafe { self.memory.adopt(region, Self::MAX_REGION) }?;
-        self.file_new::<false>(blocks);
-        Ok(())
-    }
-
-    unsafe fn add_front(
-        &mut self,
-        region: NonNull<[u8]>,
-    ) -> Result<Option<NonNull<[u8]>>, RegionError> {
-        // SAFETY: the caller gives the region up.
-        let front = unsafe { self.memory.add_front(region, Self::MAX_REGION) }?;
-        self.file_new::<true>(front.blocks);
-        Ok(front.unzeroed)
-    }
-
-    unsafe fn add_rest(&mut self, region: NonNull<[u8]>) {
-        // SAFETY: the contract is the same.
-        let blocks = unsafe { self.memory.add_rest(region) };
-        self.file_new::<true>(blocks);
-    }
+    // SAFETY: `file_new` demands only what the macro promises.
+    region_methods!(unsafe Store<Halves<G>, REGIONS>);
 
     #[cfg_attr(not(dev), inline(always))]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
@@ -223,19 +261,27 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
             return None;
         };
         let class = Self::class(power);
-        let head = self.lists.head(class);
-        let start = head.0 - self.memory.size(head);
+        // SAFETY: `power` is a bit of the bitmap, so its class has a list (Lists).
+        let head = unsafe { self.lists.head(class) };
+        // SAFETY: that list is filled, so its head is a free block (Lists), which is sized (Words).
+        let start = head.0 - unsafe { self.memory.size(head) };
         let mut lists = self.lists.open();
-        self.memory.pop(&mut lists, class, head, 0);
+        // SAFETY: `head` is the first node of the list of `class`.
+        unsafe { self.memory.pop(&mut lists, class, head, 0) };
         if start + size != head.0 {
-            Self::file(&mut self.memory, &mut lists, start + size, head.0);
+            // SAFETY: the block is in hand now. It has at least `power` bytes, and so at least
+            // `size`.
+            unsafe { Self::file(&mut self.memory, &mut lists, start + size, head.0) };
         }
         drop(lists);
         let marks = self.memory.marks(start);
         self.memory.sub_free(size);
-        marks.toggle(start);
-        marks.toggle(start + size);
-        let block = self.memory.pointer(start);
+        // SAFETY: the block lies in the region of these marks, so they cover its start.
+        unsafe { marks.toggle(start) };
+        // SAFETY: they cover its end too.
+        unsafe { marks.toggle(start + size) };
+        // SAFETY: the block was cut from a free block, which lay in a region.
+        let block = unsafe { self.memory.pointer(start) };
         if layout.align() <= MIN_BLOCK as usize {
             return Some(block);
         }
@@ -250,18 +296,22 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
                 NonNull::new_unchecked(trailer),
             )
         };
-        // Else the compiler keeps two registers from the start, to code this word from.
+        // Without this, the compiler reserves two registers throughout the call to encode the word.
         let start = if G::HARDENED { hidden(start) } else { start };
-        self.memory.write(self.memory.address(trailer), 0, start);
+        // SAFETY: `below` is at least 16 bytes before the block, so the trailer ends within it. The
+        // padding keeps the user's bytes in front of the trailer.
+        unsafe { self.memory.write(self.memory.address(trailer), 0, start) };
         Some(bytes)
     }
 
     #[cfg_attr(not(dev), inline(always))]
     unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
         self.memory.verify();
-        let (start, size) = self.locate(self.memory.address(block), layout);
+        // SAFETY: the caller passes a live block with its layout.
+        let (start, size) = unsafe { self.locate(self.memory.address(block), layout) };
         self.memory.add_free(size);
-        self.merge(start, start + size);
+        // SAFETY: the caller gives the block up, so its bytes are in hand.
+        unsafe { self.merge(start, start + size) };
     }
 
     #[cfg_attr(not(dev), inline(always))]
@@ -274,10 +324,14 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
         self.memory.verify();
         let new = Self::block_size(new_size, layout.align())?;
         let bytes = self.memory.address(block);
-        let (start, old) = self.locate(bytes, layout);
+        // SAFETY: the caller passes a live block with its layout.
+        let (start, old) = unsafe { self.locate(bytes, layout) };
         if new != old {
             let (marks, end) = (self.memory.marks(start), start + old);
-            let limit = if marks.is_set(end) { end + self.memory.read(end, 0) } else { end };
+            // SAFETY: `end` is the end of the caller's live block, so its region's marks cover it.
+            // If its mark is set, a free block starts there (Marks), whose first word gives its size.
+            let limit =
+                unsafe { if marks.is_set(end) { end + self.memory.read(end, 0) } else { end } };
             // The new block comes out of the lowest power in the room that holds it. An allocation
             // would break that up only if no list had a smaller one, and the proof of `heap_size`
             // needs the same here. Otherwise the block moves, and is sure to find a place.
@@ -287,29 +341,29 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
                 return None;
             }
             let mut lists = self.lists.open();
-            if marks.flip(end) {
-                Self::unfile(&mut self.memory, &mut lists, limit);
+            // SAFETY: `end` is still the end of the live block. If its mark was set, `end..limit`
+            // is a free block.
+            unsafe {
+                if marks.flip(end) {
+                    Self::unfile(&mut self.memory, &mut lists, limit);
+                }
             }
-            marks.toggle(start + new);
+            // SAFETY: `broken` is not 0, so `start + new` is at most `limit`, the end of a block.
+            unsafe { marks.toggle(start + new) };
             if start + new != limit {
-                Self::file(&mut self.memory, &mut lists, start + new, limit);
+                // SAFETY: these bytes are in hand. The caller has given them up, or they were a
+                // part of the neighbour that has just left its list.
+                unsafe { Self::file(&mut self.memory, &mut lists, start + new, limit) };
             }
             self.memory.add_free(old.wrapping_sub(new));
         }
         if layout.align() > MIN_BLOCK as usize {
-            self.memory.write(Self::trailer(bytes, new, layout.align()), 0, start);
+            // SAFETY: the block now has `new` bytes, padding included, so the trailer lies in it,
+            // behind the user's bytes.
+            unsafe { self.memory.write(Self::trailer(bytes, new, layout.align()), 0, start) };
         }
-        Some(self.memory.pointer(bytes))
-    }
-
-    #[inline]
-    fn used(&self) -> usize {
-        self.memory.used() as usize
-    }
-
-    #[inline]
-    fn free(&self) -> usize {
-        self.memory.free() as usize
+        // SAFETY: a live block lies in a region.
+        Some(unsafe { self.memory.pointer(bytes) })
     }
 
     fn largest_request(&self) -> usize {
@@ -318,9 +372,11 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
 
     fn check(&self) -> Result<(), Corruption> {
         let check = |class: u32, node: Node, span: Span| {
-            self.memory.check_sized(node, span, |size| Self::class(size) == class)
+            // SAFETY: the arguments come from `census`, and every free block is sized (Words).
+            unsafe { self.memory.check_sized(node, span, |size| Self::class(size) == class) }
         };
-        let census = self.memory.census(&self.lists, |_| 0, check)?;
+        // SAFETY: these are the store's own lists, and their tag is 0 (Lists).
+        let census = unsafe { self.memory.census(&self.lists, |_| 0, check) }?;
         Census::verdict(census.marks == 2 * census.blocks && census.unlisted_bytes == 0)
     }
 }
@@ -329,6 +385,8 @@ impl<const ORDERS: usize, const REGIONS: usize, H: OnFault> Scrub
     for HalfFit<ORDERS, REGIONS, Hardened<H>>
 {
     fn scrub(&mut self) -> bool {
-        self.memory.scrub(&self.lists, |_| 0)
+        // SAFETY: these are the store's own lists, their tag is 0 (Lists), and their blocks are
+        // sized (Words).
+        unsafe { self.memory.scrub(&self.lists, |_| 0) }
     }
 }

@@ -34,11 +34,16 @@ impl Class {
     /// The class of 8-byte blocks.
     pub(crate) const FIRST: Self = Self(8);
 
-    /// The class of a block of at least [`MIN_BLOCK`] bytes.
+    /// Returns the class of a block of `size` bytes.
+    ///
+    /// # Safety
+    ///
+    /// `size` is at least [`MIN_BLOCK`].
     #[inline]
-    pub(crate) fn of(size: u32) -> Self {
+    pub(crate) unsafe fn of(size: u32) -> Self {
         let zeros = leading_zeros(size);
-        // SAFETY: no smaller block has a class. Saying so spares the mask of the shift.
+        // SAFETY: the caller promises 8 or more, which has at most 28 leading zeros. Saying so
+        // spares the mask of the shift.
         unsafe { core::hint::assert_unchecked(size >= MIN_BLOCK && zeros <= 28) };
         let shift = 29 - zeros;
         Self(4 * shift + (size >> shift))

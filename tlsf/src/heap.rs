@@ -1,11 +1,14 @@
-//! The algorithm: find a block, cut it, and merge it again when it comes back.
+//! The algorithm: find a block, cut it, and merge it again when it comes back. `memory.rs` has the
+//! layout, and the invariants that the safety comments name in brackets.
 
 use core::alloc::Layout;
 use core::hint::assert_unchecked;
 use core::ptr::NonNull;
 
-use steadyheap_common::internal::{Addr, Census, Heads, cold_path, largest_region};
-use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, RegionError, Scrub};
+use steadyheap_common::internal::{
+    Addr, Census, Heads, Node, cold_path, largest_region, region_methods,
+};
+use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
 
 use crate::class::{Class, GRANULE, MAX_LEVELS, MIN_BLOCK, block_size};
 use crate::lists::Lists;
@@ -30,7 +33,8 @@ use crate::memory::{Edge, Memory, PAIR, SIZED};
 /// ```
 #[repr(C)]
 pub struct Tlsf<const LEVELS: usize = 28, const REGIONS: usize = 1, G: Guard = Plain> {
-    /// First where code is to be small: near the start, a field takes fewer instructions to reach.
+    /// The regions come first in a build that is to be small, since a field near the start takes
+    /// fewer instructions to reach.
     #[cfg(tiny)]
     pub(crate) memory: Memory<G, REGIONS>,
     /// Every free block that is not loose is in the list of its class.
@@ -40,7 +44,7 @@ pub struct Tlsf<const LEVELS: usize = 28, const REGIONS: usize = 1, G: Guard = P
     pub(crate) memory: Memory<G, REGIONS>,
 }
 
-/// That of a class's links.
+/// Returns the tag in the low bits of the links of a free block of this class.
 fn tag(class: u32) -> u32 {
     if class == Class::FIRST.0 { PAIR } else { SIZED }
 }
@@ -54,30 +58,52 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
         Self::EMPTY
     }
 
-    /// Books a block as used.
+    /// Records a block as used, in the byte counts and in the marks.
+    ///
+    /// # Safety
+    ///
+    /// `take` has just returned `start` for this `size`.
     #[cfg_attr(not(dev), inline(always))]
-    fn claim(&mut self, start: Addr, size: u32) {
+    unsafe fn claim(&mut self, start: Addr, size: u32) {
         let marks = self.memory.marks(start);
         self.memory.sub_free(size);
-        marks.toggle(start);
-        marks.toggle(start + size);
+        // SAFETY: the block lies in the region of these marks, so they cover its start.
+        unsafe { marks.toggle(start) };
+        // SAFETY: they cover its end too.
+        unsafe { marks.toggle(start + size) };
     }
 
-    /// Frees `start..end`, which is 8 bytes or more, as one block with its free neighbours.
+    /// Frees `start..end`, as one block with its free neighbours.
+    ///
+    /// # Safety
+    ///
+    /// `start..end` is in hand, has 8 bytes or more, and has the marks of a used block.
+    // Each `unsafe` block takes in a whole `if`. Around the condition alone, it changes how the
+    // compiler lays the branches out, and costs flash.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn merge(&mut self, mut start: Addr, mut end: Addr) {
+    pub(crate) unsafe fn merge(&mut self, mut start: Addr, mut end: Addr) {
         let marks = self.memory.marks(start);
-        if marks.flip(start) {
-            start = self.absorb_before(start, &marks);
+        // SAFETY: `start` lies among the blocks of the region of these marks. If its mark was set,
+        // a free block ends at `start` (Marks).
+        unsafe {
+            if marks.flip(start) {
+                start = self.absorb_before(start, &marks);
+            }
         }
-        // A hardened heap has no register to keep them in.
+        // A hardened heap looks the marks up again, as it has no register to keep them in.
         let marks = if G::HARDENED { self.memory.marks(start) } else { marks };
-        if marks.flip(end) {
-            end = self.absorb_after(end, &marks);
+        // SAFETY: `end` lies among the blocks of the same region, or at their end. If its mark was
+        // set, a free block starts at `end` (Marks).
+        unsafe {
+            if marks.flip(end) {
+                end = self.absorb_after(end, &marks);
+            }
         }
-        // SAFETY: it holds the freed block. Saying so spares the tests for smaller ones.
+        // SAFETY: the range has only grown from its 8 bytes or more. Saying so spares the tests for
+        // smaller blocks.
         unsafe { assert_unchecked(end - start >= MIN_BLOCK) };
-        self.file(start, end);
+        // SAFETY: the freed bytes and the dissolved neighbours are all in hand.
+        unsafe { self.file(start, end) };
     }
 }
 
@@ -94,43 +120,12 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
 {
     const EMPTY: Self = {
         assert!(2 <= LEVELS && LEVELS <= MAX_LEVELS, "LEVELS must be from 2 to 28");
-        // SAFETY: the methods of this file touch only free blocks, and marks at their ends.
-        Self { lists: Lists::EMPTY, memory: unsafe { Memory::new() } }
+        Self { lists: Lists::EMPTY, memory: Memory::new() }
     };
-    const MIN_REGION: usize = Memory::<G, REGIONS>::MIN_REGION;
     const MAX_REGION: usize = largest_region::<G>((MIN_BLOCK as usize) << LEVELS);
 
-    fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        self.memory.accepts(region, Self::MAX_REGION)
-    }
-
-    unsafe fn format(region: NonNull<[u8]>) {
-        // SAFETY: the region was accepted, and is valid for writes.
-        unsafe { Memory::<G, REGIONS>::format(region) }
-    }
-
-    unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        // SAFETY: the region is formatted, and the caller gives it up.
-        let blocks = unsafe { self.memory.adopt(region, Self::MAX_REGION) }?;
-        self.file_new::<false>(blocks);
-        Ok(())
-    }
-
-    unsafe fn add_front(
-        &mut self,
-        region: NonNull<[u8]>,
-    ) -> Result<Option<NonNull<[u8]>>, RegionError> {
-        // SAFETY: the caller gives the region up.
-        let front = unsafe { self.memory.add_front(region, Self::MAX_REGION) }?;
-        self.file_new::<true>(front.blocks);
-        Ok(front.unzeroed)
-    }
-
-    unsafe fn add_rest(&mut self, region: NonNull<[u8]>) {
-        // SAFETY: the contract is the same.
-        let blocks = unsafe { self.memory.add_rest(region) };
-        self.file_new::<true>(blocks);
-    }
+    // SAFETY: `file_new` demands only what the macro promises.
+    region_methods!(unsafe Memory<G, REGIONS>);
 
     #[cfg_attr(not(dev), inline(always))]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
@@ -145,9 +140,13 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
             return None;
         }
         let size = size as u32;
-        let start = self.take(Class::of(padded as u32), size, mask as u32)?;
-        self.claim(start, size);
-        Some(self.memory.pointer(start))
+        // SAFETY: `size` comes from `block_size`, so it is a multiple of 4 and at least 8. `padded`
+        // is no smaller, and is below `8 << LEVELS`, so its class has a list.
+        let start = unsafe { self.take(Class::of(padded as u32), size, mask as u32) }?;
+        // SAFETY: `take` has just returned this block.
+        unsafe { self.claim(start, size) };
+        // SAFETY: the block was cut from a free block, which lay in a region.
+        Some(unsafe { self.memory.pointer(start) })
     }
 
     #[cfg_attr(not(dev), inline(always))]
@@ -156,7 +155,8 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         let size = block_size(layout.size()) as u32;
         let start = self.memory.address(block);
         self.memory.add_free(size);
-        self.merge(start, start + size);
+        // SAFETY: the caller gives up a live block with its layout, so these are exactly its bytes.
+        unsafe { self.merge(start, start + size) };
     }
 
     #[cfg_attr(not(dev), inline(always))]
@@ -175,29 +175,30 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         if new != old {
             let end = start + old;
             let marks = self.memory.marks(start);
-            let limit =
-                if marks.is_set(end) { end + Edge::first(&self.memory, end).length() } else { end };
+            // SAFETY: `end` is the end of the caller's live block, so its region's marks cover it.
+            // If its mark is set, a free block starts there (Marks), whose first word gives its size.
+            let limit = unsafe {
+                if marks.is_set(end) { end + Edge::first(&self.memory, end).length() } else { end }
+            };
             if new > limit - start {
                 return None;
             }
-            if marks.flip(end) {
-                self.absorb_after(end, &marks);
+            // SAFETY: `end` is still the end of the live block. If its mark was set, a free block
+            // starts at `end` (Marks).
+            unsafe {
+                if marks.flip(end) {
+                    self.absorb_after(end, &marks);
+                }
             }
-            marks.toggle(start + new);
-            self.file(start + new, limit);
+            // SAFETY: `start + new` is at most `limit`, which is the end of a block of this region.
+            unsafe { marks.toggle(start + new) };
+            // SAFETY: these bytes are in hand. The caller has given them up, or they were a part of
+            // the neighbour that has just been dissolved.
+            unsafe { self.file(start + new, limit) };
             self.memory.add_free(old.wrapping_sub(new));
         }
-        Some(self.memory.pointer(start))
-    }
-
-    #[inline]
-    fn used(&self) -> usize {
-        self.memory.used() as usize
-    }
-
-    #[inline]
-    fn free(&self) -> usize {
-        self.memory.free() as usize
+        // SAFETY: a live block lies in a region.
+        Some(unsafe { self.memory.pointer(start) })
     }
 
     fn largest_request(&self) -> usize {
@@ -205,7 +206,9 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         match self.lists.last() {
             None => 0,
             Some(Class::FIRST) => MIN_BLOCK as usize,
-            Some(class) => self.memory.size(self.lists.head(class.0)) as usize,
+            // SAFETY: the bitmap says that this class has a filled list, and above the first class
+            // such a list holds sized blocks (Lists).
+            Some(class) => unsafe { self.memory.size(self.lists.head(class.0)) as usize },
         }
     }
 
@@ -213,10 +216,16 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
     /// without reading the user's.
     fn check(&self) -> Result<(), Corruption> {
         let memory = &self.memory;
-        let census = memory.census(&self.lists, tag, |class, node, span| match tag(class) {
-            PAIR => memory.check_ends(node.0 - MIN_BLOCK, node.0).map(|()| MIN_BLOCK),
-            _ => memory.check_sized(node, span, |size| Class::of(size).0 == class),
-        })?;
+        let size_of = |class, node: Node, span| match tag(class) {
+            // SAFETY: a pair consists of its links, which `census` has found among a region's
+            // blocks.
+            PAIR => unsafe { memory.check_ends(node.0 - MIN_BLOCK, node.0) }.map(|()| MIN_BLOCK),
+            // SAFETY: the arguments come from `census`, the other lists hold sized blocks (Lists),
+            // and `check_sized` asks for the class of no size below 12.
+            _ => unsafe { memory.check_sized(node, span, |size| Class::of(size).0 == class) },
+        };
+        // SAFETY: these are the store's own lists, with their tags (Lists).
+        let census = unsafe { memory.census(&self.lists, tag, size_of) }?;
         // A loose block has 4 bytes or more, and one mark or two.
         let loose = census.unlisted_bytes;
         let loose_marks = census.marks.wrapping_sub(2 * census.blocks);
@@ -230,6 +239,7 @@ impl<const LEVELS: usize, const REGIONS: usize, H: OnFault> Scrub
     for Tlsf<LEVELS, REGIONS, Hardened<H>>
 {
     fn scrub(&mut self) -> bool {
-        self.memory.scrub(&self.lists, tag)
+        // SAFETY: these are the store's own lists, and the tag 0 is that of sized blocks (Lists).
+        unsafe { self.memory.scrub(&self.lists, tag) }
     }
 }

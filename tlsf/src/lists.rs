@@ -10,14 +10,16 @@ use steadyheap_common::internal::{
 
 use crate::class::Class;
 
-/// Every class that these methods are given is that of a size below `8 << LEVELS`.
+/// The heads of the lists for all sizes below `8 << LEVELS`.
 #[repr(C)]
 pub(crate) struct Lists<const LEVELS: usize, G: Guard> {
     /// A bit for each class, set if its list holds a block.
     /// The last four words stay zero. So a search needs no test for the end, and the head of
     /// class `c` is word `c` of the whole struct, one instruction away.
     filled: [u32; 8],
+    /// The head of each class, in order from `Class::FIRST`.
     heads: [[u32; 4]; LEVELS],
+    /// In a hardened heap, a copy of `filled`.
     twin: G::Spare<8>,
 }
 
@@ -65,6 +67,7 @@ impl<const LEVELS: usize, G: Guard> Lists<LEVELS, G> {
         Some(Class(word as u32 * 32 + last_bit(self.filled[word])))
     }
 
+    /// In a hardened heap, compares one word of the bitmap with its copy.
     #[inline]
     fn verify_word(&self, word: usize) {
         if G::HARDENED
@@ -79,13 +82,15 @@ impl<const LEVELS: usize, G: Guard> Lists<LEVELS, G> {
         self.filled[word]
     }
 
-    /// The place of a class among the heads, in words.
+    /// The index of a class among the heads, in words. It is below `4 * LEVELS` for each class in
+    /// `CLASSES`.
     #[inline]
     fn index(class: u32) -> isize {
         debug_assert!(Class::FIRST.0 <= class && class < Self::END);
         class.wrapping_sub(Class::FIRST.0) as isize
     }
 
+    /// The index of the word of the bitmap that has the bit of `class`.
     #[inline]
     fn word(class: u32) -> usize {
         if Self::END > 32 { class as usize / 32 % 4 } else { 0 }
@@ -96,8 +101,8 @@ impl<const LEVELS: usize, G: Guard> Heads for Lists<LEVELS, G> {
     const CLASSES: Range<u32> = Class::FIRST.0..Self::END;
 
     #[inline]
-    fn head(&self, class: u32) -> Node {
-        // SAFETY: the class is in range, as the type demands.
+    unsafe fn head(&self, class: u32) -> Node {
+        // SAFETY: the caller promises a class in `CLASSES`, whose index lies within `heads`.
         let head =
             unsafe { word_at(&raw const self.heads as *const u32, Self::index(class)).read() };
         Node(G::decode_or(head, 0))
@@ -121,16 +126,18 @@ impl<const LEVELS: usize, G: Guard> Heads for Lists<LEVELS, G> {
 
 impl<const LEVELS: usize, G: Guard> HeadsMut for Lists<LEVELS, G> {
     #[inline]
-    fn replace_head(&mut self, class: u32, node: Node) -> Node {
-        let old = self.head(class);
-        self.set_head(class, node);
+    unsafe fn replace_head(&mut self, class: u32, node: Node) -> Node {
+        // SAFETY: the caller promises a class in `CLASSES`.
+        let old = unsafe { self.head(class) };
+        // SAFETY: it is the same class.
+        unsafe { self.set_head(class, node) };
         old
     }
 
     #[inline]
-    fn set_head(&mut self, class: u32, node: Node) {
+    unsafe fn set_head(&mut self, class: u32, node: Node) {
         let heads = &raw mut self.heads as *mut u32;
-        // SAFETY: the class is in range, as the type demands.
+        // SAFETY: the caller promises a class in `CLASSES`, whose index lies within `heads`.
         unsafe { word_at(heads, Self::index(class)).write(G::encode(node.0)) };
     }
 

@@ -1,4 +1,5 @@
-//! What the bytes of a region mean.
+//! What the bytes of a region mean, and the invariants on which the crate's `unsafe` code rests.
+//! `steadyheap_common::internal` defines the terms that the heaps share, such as node and tag.
 //!
 //! ```text
 //! region      | blocks, used and free, 4-aligned ...              | marks |
@@ -21,6 +22,22 @@
 //! free blocks never touch, taking or releasing a block flips exactly the marks of its two ends.
 //! The exception is a 4-byte block with both ends under one mark, where the flips would cancel:
 //! making or dissolving one flips that mark once more.
+//!
+//! # Invariants
+//!
+//! These hold between two calls of the heap. The safety comments name them.
+//!
+//! - **Tiling.** Used and free blocks fill the blocks' part of each region without gap or overlap,
+//!   at multiples of 4, and no two free blocks touch. A block is smaller than its region, which has
+//!   at most `8 << LEVELS` bytes. So each size from 8 bytes that a block can have has a list.
+//! - **Words.** Each free block has the words that the diagram shows for its kind.
+//! - **Lists.** The lists are intact. They hold exactly the sized blocks and the pairs, each under
+//!   the class of its size, and the bitmap says which of them are filled.
+//! - **Marks.** The marks are set as described above. Those of a region cover both ends of each
+//!   of its blocks.
+//!
+//! During a call, bytes are *in hand* if they lie among the blocks of one region, start and end at
+//! multiples of 4, and belong to no user and to no free block. The heap may write to them freely.
 
 use core::marker::PhantomData;
 
@@ -36,7 +53,7 @@ pub(crate) const PAIR: u32 = 1;
 /// Set in the size words of a loose block.
 const LOOSE: u32 = 2;
 
-/// A node is the end of its block.
+/// The shape of this heap's regions. A node is the end of its block.
 pub(crate) struct Tagged<G>(PhantomData<G>);
 
 impl<G: Guard> Shape for Tagged<G> {
@@ -54,22 +71,33 @@ pub(crate) type Memory<G, const REGIONS: usize> = Store<Tagged<G>, REGIONS>;
 pub(crate) struct Edge(u32);
 
 impl Edge {
-    /// Of the free block that starts at `start`.
+    /// Reads the first word of a free block.
+    ///
+    /// # Safety
+    ///
+    /// A free block of `memory` starts at `start`.
     #[inline]
-    pub(crate) fn first<G: Guard, const REGIONS: usize>(
+    pub(crate) unsafe fn first<G: Guard, const REGIONS: usize>(
         memory: &Memory<G, REGIONS>,
         start: Addr,
     ) -> Self {
-        Self(memory.read(start, 0))
+        // SAFETY: every kind of free block has a written first word (Words).
+        Self(unsafe { memory.read(start, 0) })
     }
 
-    /// Of the free block that ends at `end`.
+    /// Reads the last word of a free block.
+    ///
+    /// # Safety
+    ///
+    /// A free block of `memory` ends at `end`.
     #[inline]
-    pub(crate) fn last<G: Guard, const REGIONS: usize>(
+    pub(crate) unsafe fn last<G: Guard, const REGIONS: usize>(
         memory: &Memory<G, REGIONS>,
         end: Addr,
     ) -> Self {
-        Self(memory.read(end, -1))
+        // SAFETY: every kind of free block has a written last word (Words). `end` lies in the same
+        // region, since the marks follow the blocks.
+        Self(unsafe { memory.read(end, -1) })
     }
 
     #[inline]
@@ -82,13 +110,13 @@ impl Edge {
         self.0 & PAIR != 0
     }
 
-    /// The size of a loose block, or from its first word, of a sized one.
+    /// The size of the block, if it is loose, or if it is sized and this is its first word.
     #[inline]
     pub(crate) fn size(self) -> u32 {
         self.0 & !LOOSE
     }
 
-    /// The same, or the size of a pair.
+    /// Like [`size`](Self::size), and also right for a pair.
     #[inline]
     pub(crate) fn length(self) -> u32 {
         if self.is_pair() { MIN_BLOCK } else { self.size() }
@@ -109,20 +137,31 @@ impl Edge {
 }
 
 /// Writes both size words of the loose block `start..end`.
+///
+/// # Safety
+///
+/// `start..end` is in hand, and is not empty.
 #[cfg_attr(not(tiny), inline(always))]
-pub(crate) fn make_loose<G: Guard, const REGIONS: usize>(
+pub(crate) unsafe fn make_loose<G: Guard, const REGIONS: usize>(
     memory: &mut Memory<G, REGIONS>,
     start: Addr,
     end: Addr,
 ) {
-    memory.write(start, 0, end - start + LOOSE);
-    memory.write(end, -1, end - start + LOOSE);
+    // SAFETY: this is the first word of the bytes in hand.
+    unsafe { memory.write(start, 0, end - start + LOOSE) };
+    // SAFETY: this is their last word.
+    unsafe { memory.write(end, -1, end - start + LOOSE) };
 }
 
-/// The extra flip for the loose block `start..end`, if both its ends are under one mark.
+/// Flips the mark of the loose block `start..end` once more, if both its ends are under one mark.
+///
+/// # Safety
+///
+/// `marks` cover `start`.
 #[cfg_attr(not(tiny), inline(always))]
-pub(crate) fn flip_if_shared<G: Guard>(marks: &Marks<Tagged<G>>, start: Addr, end: Addr) {
+pub(crate) unsafe fn flip_if_shared<G: Guard>(marks: &Marks<Tagged<G>>, start: Addr, end: Addr) {
     if start / MIN_BLOCK == end / MIN_BLOCK {
-        marks.toggle(start);
+        // SAFETY: the caller promises that the marks cover `start`.
+        unsafe { marks.toggle(start) };
     }
 }

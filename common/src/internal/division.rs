@@ -1,8 +1,12 @@
 //! How a region is divided between its blocks and its marks.
 
-use super::{Addr, Marks, Shape, Span};
+use super::address::Addr;
+use super::marks::Marks;
+use super::shape::{Shape, Span};
 
-/// The blocks and the marks of `len` bytes whose address is `start`, and that of their pointer `real`.
+/// Divides a region of `len` bytes at the address `start`, and returns its blocks and its marks,
+/// which do not overlap. `real` is the low 32 bits of the region's pointer, and decides at which
+/// end a natural shape has its marks.
 #[inline(always)]
 pub(super) fn divide<S: Shape>(real: u32, start: Addr, len: u32) -> (Span, Span) {
     let marks = mark_bytes::<S>(len);
@@ -17,8 +21,9 @@ pub(super) fn divide<S: Shape>(real: u32, start: Addr, len: u32) -> (Span, Span)
     (Span { start, len: blocks }, Span { start: start + blocks, len: marks })
 }
 
-/// The marks of a region get a word more than they span, whether its address needs that or not,
-/// so that capacity does not depend on it. `len` is a multiple of 4.
+/// Returns the bytes of marks in a region of `len` bytes, a multiple of 4. The blocks may start
+/// anywhere within a word of marks, and their end has a mark too, so there is one word more than
+/// their length needs. Every region gets that word, so capacity does not depend on the address.
 ///
 /// This is `4 * ((len - 4).div_ceil(SPAN + 4) + 1)`, without the 400 bytes of flash that a division
 /// takes on ARMv6-M. With e = 4 / SPAN, 1 / (1 + e) is (1 - e)(1 + e^2)(1 + e^4), to within e^8. So

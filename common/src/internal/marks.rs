@@ -1,20 +1,30 @@
-//! A side bitmap with one *mark* for each cell of a region. Each heap gives marks its own meaning.
-//! A hardened heap has each mark twice, in the two halves of a word.
+//! A bitmap beside the blocks, with one bit, called a *mark*, for each cell of a region.
+//!
+//! Blocks in use have no header, so a heap learns from the marks whether a neighbour is free. Each
+//! heap says what its marks mean. A hardened heap has each mark twice, in the two halves of a word.
 
 use core::marker::PhantomData;
 
-use super::{Addr, Code, Shape, bit, bits_after};
+use super::address::Addr;
+use super::bits::{bit, bits_after};
+use super::shape::Shape;
+use crate::guard::Code;
 
-/// The marks of one region. Each address that they are given lies among the region's blocks, or
-/// at their end: that is part of the contract of [`Store::new`](super::Store::new).
+/// The marks of one region, as `Store::marks` returns them.
+///
+/// They *cover* an address if it lies among the blocks that the store has handed to the heap from
+/// that region, or at the end of those blocks. The word with its mark then lies in the region,
+/// apart from all blocks, and has been initialised. A caller must also have the store borrowed, and
+/// mutably if it changes a mark.
 pub struct Marks<S> {
-    /// Where the words would start if they covered every address from 0.
+    /// The *origin* is where the bitmap would start if it had a mark for every address from 0.
+    /// Finding a mark then needs no subtraction of the region's start.
     origin: *mut u32,
     shape: PhantomData<S>,
 }
 
 impl<S: Shape> Marks<S> {
-    /// Bytes under one word.
+    /// The number of bytes whose marks share one word.
     pub(super) const SPAN: u32 = if S::Guard::HARDENED { 16 } else { 32 } * S::CELL;
 
     #[inline]
@@ -23,10 +33,14 @@ impl<S: Shape> Marks<S> {
     }
 
     /// Flips the mark of `addr`, and tells whether it was set.
+    ///
+    /// # Safety
+    ///
+    /// These marks cover `addr`.
     #[cfg_attr(not(tiny), inline(always))]
-    pub fn flip(&self, addr: Addr) -> bool {
+    pub unsafe fn flip(&self, addr: Addr) -> bool {
         let (word, bit) = self.locate(addr);
-        // SAFETY: the word is one of the region's marks, which `format` initialised.
+        // SAFETY: the marks cover `addr`, so its word is in the region's bitmap and initialised.
         unsafe {
             let marks = word.read();
             word.write(marks ^ bit);
@@ -34,26 +48,36 @@ impl<S: Shape> Marks<S> {
         }
     }
 
-    /// Flips the mark of `addr` without a look.
+    /// Flips the mark of `addr`. Unlike `flip`, this does not verify the word in a hardened heap.
+    ///
+    /// # Safety
+    ///
+    /// These marks cover `addr`.
     #[inline(always)]
-    pub fn toggle(&self, addr: Addr) {
+    pub unsafe fn toggle(&self, addr: Addr) {
         if const { cfg!(tiny) && !S::Guard::HARDENED } {
-            self.flip(addr);
+            // SAFETY: the caller promises that the marks cover `addr`.
+            unsafe { self.flip(addr) };
             return;
         }
         let (word, bit) = self.locate(addr);
-        // SAFETY: as in `flip`.
+        // SAFETY: the marks cover `addr`, so its word is in the region's bitmap and initialised.
         unsafe { word.write(word.read() ^ bit) };
     }
 
-    /// Verifies the word of `addr`, in a hardened heap.
+    /// In a hardened heap, verifies the word that holds the mark of `addr`.
+    ///
+    /// # Safety
+    ///
+    /// These marks cover `addr`.
     #[inline]
-    pub(super) fn verify(&self, addr: Addr) {
+    pub(super) unsafe fn verify(&self, addr: Addr) {
         let (word, _) = self.locate(addr);
-        // SAFETY: as in `flip`.
+        // SAFETY: the marks cover `addr`, so its word is in the region's bitmap and initialised.
         Self::test(unsafe { word.read() }, 0);
     }
 
+    /// Whether `bit` is set in the word `marks`. A hardened heap first compares the word's halves.
     #[inline]
     fn test(marks: u32, bit: u32) -> bool {
         S::Guard::require(marks == marks.rotate_right(16));
@@ -61,18 +85,27 @@ impl<S: Shape> Marks<S> {
     }
 
     /// Whether the mark of `addr` is set.
+    ///
+    /// # Safety
+    ///
+    /// These marks cover `addr`, or another address in the same cell.
     #[inline(always)]
-    pub fn is_set(&self, addr: Addr) -> bool {
+    pub unsafe fn is_set(&self, addr: Addr) -> bool {
         let (word, bit) = self.locate(addr);
-        // SAFETY: as in `flip`.
+        // SAFETY: the marks cover the cell, so its word is in the region's bitmap and initialised.
         Self::test(unsafe { word.read() }, bit)
     }
 
-    /// The number of marks set, from that of `first` to that of `last`.
-    pub fn count(&self, first: Addr, last: Addr) -> u32 {
+    /// Counts the marks that are set, from that of `first` to that of `last` inclusive.
+    ///
+    /// # Safety
+    ///
+    /// These marks cover `first` and `last`.
+    pub unsafe fn count(&self, first: Addr, last: Addr) -> u32 {
         if S::Guard::HARDENED {
             let cells = first / S::CELL..=last / S::CELL;
-            return cells.filter(|cell| self.is_set(cell * S::CELL)).count() as u32;
+            // SAFETY: each of these cells holds an address from `first` to `last`.
+            return cells.filter(|cell| unsafe { self.is_set(cell * S::CELL) }).count() as u32;
         }
         let mut count = 0;
         for span in first / Self::SPAN..=last / Self::SPAN {
@@ -80,12 +113,13 @@ impl<S: Shape> Marks<S> {
             let to = last.min(span * Self::SPAN + (Self::SPAN - 1));
             let (word, own) = self.locate(from);
             let wanted = (own | bits_after(from / S::CELL)) & !bits_after(to / S::CELL);
-            // SAFETY: as in `flip`.
+            // SAFETY: `from` lies between `first` and `last`, so the marks cover it too.
             count += (unsafe { word.read() } & wanted).count_ones();
         }
         count
     }
 
+    /// Returns the word that would hold the mark of `addr`, and the mark's bit or bits in it.
     #[cfg_attr(not(compact), inline(always))]
     fn locate(&self, addr: Addr) -> (*mut u32, u32) {
         let bit = if S::Guard::HARDENED {

@@ -1,34 +1,52 @@
-//! Parts that the heap crates share. Not public API: any release may change them.
+//! Parts that the heap crates share. They are not public API: any release may change them.
+//!
+//! Each file defines the terms that it introduces. They build on one another in this order:
+//!
+//! - `address`, `made_up`, `region` and `regions` say which memory a heap has. Every heap uses
+//!   them.
+//! - `shape`, `marks`, `division` and `store` lay a region out for tlsf, halffit and buddy.
+//! - `list`, `powers`, `check` and `scrub` keep and verify the free lists of those three.
+//!
+//! A function that reads or writes at an address which it is given is an `unsafe fn`. The safe ones
+//! only compute with addresses, or touch what their own type's private fields vouch for.
 
+mod address;
 mod bits;
 mod check;
 mod demand;
 mod division;
 mod list;
+mod made_up;
 mod marks;
 mod opaque;
 mod powers;
 mod region;
+mod region_methods;
 mod regions;
 mod scrub;
+mod shape;
 mod store;
 mod unrolled;
 mod window;
 mod zero;
 
+pub use crate::__region_methods as region_methods;
 pub use crate::__unrolled as unrolled;
-pub use crate::guard::{CODE_LIMIT, Code, largest_region, spare};
+pub use crate::guard::{Code, largest_region, spare};
 pub use crate::raw::hand_over;
+pub use address::{Addr, Addressing, CODE_LIMIT, LOWEST_ADDR};
 pub use bits::{bit, bits_after, first_bit, last_bit, leading_zeros};
 pub use check::Census;
 pub use demand::{Demand, max, min};
 pub use list::{Heads, HeadsMut, Node};
+pub use made_up::{Congruence, MadeUp};
 pub use marks::Marks;
 pub use opaque::{cold_path, hidden, in_register, word_at};
 pub use powers::{OpenPowers, Powers, doublings_for, power_above, round_up};
-pub use region::{Addr, Addressing, LOWEST_ADDR, MadeUp, Native, Region};
-pub use regions::{Congruence, Regions};
-pub use store::{Front, Shape, Span, Store};
+pub use region::{Native, Region};
+pub use regions::Regions;
+pub use shape::{Shape, Span};
+pub use store::{Front, Store};
 pub use window::Window;
 pub(crate) use zero::zero;
 
@@ -47,7 +65,7 @@ macro_rules! export_shared {
     };
 }
 
-/// The same for what only the heaps that place blocks in cache sets need.
+/// Re-exports, from a heap crate that places blocks in cache sets, the types for doing so.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! export_placing {
@@ -59,9 +77,9 @@ macro_rules! export_placing {
     };
 }
 
-/// Compiles the calls of the heap `LockedHeap<$algorithm>`, and of its `ArrayHeap`, in the crate that
-/// uses this. The user's crate then links to them, and does not compile its own at a lower level.
-/// Nothing calls the function, so the linker drops it.
+/// Compiles the calls of the heap `LockedHeap<$algorithm>`, and of its `ArrayHeap`, in the heap's
+/// own crate. Where only dependencies are optimised, the user's crate then links to these copies,
+/// and does not compile unoptimised ones. Nothing calls the function, so the linker drops it.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! compile_here {

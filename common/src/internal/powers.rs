@@ -1,17 +1,18 @@
-//! Lists for powers of two.
+//! The heads of the free lists of halffit and buddy, which have one list for each power of two.
 
 use core::ops::Range;
 
 use super::bits::rotate_right;
-use super::{Heads, HeadsMut, Node, leading_zeros, spare};
-use crate::guard::{Guard, Plain};
+use super::{Heads, HeadsMut, Node, leading_zeros};
+use crate::guard::{Guard, Plain, spare};
 
 /// One list for each of `ORDERS` powers of two, from `MIN`. The class of a size is its number of
 /// leading zeros, so larger sizes have lower classes.
 #[repr(C)]
 pub struct Powers<const MIN: u32, const ORDERS: usize, G: Guard = Plain> {
-    /// The sum of the powers whose lists hold a block.
+    /// The bitmap of filled lists. Each list's bit has the value of its power.
     filled: u32,
+    /// In a hardened heap, a copy of `filled`.
     twin: G::Spare<1>,
     heads: [u32; ORDERS],
 }
@@ -20,31 +21,27 @@ impl<const MIN: u32, const ORDERS: usize, G: Guard> Powers<MIN, ORDERS, G> {
     /// The first power of two that has no list.
     pub const LIMIT: usize = (MIN as usize) << ORDERS;
 
-    /// Empty lists.
-    ///
-    /// # Safety
-    ///
-    /// Every class that they are given is that of a size from `MIN` to below [`LIMIT`](Self::LIMIT).
-    pub const unsafe fn new() -> Self {
+    /// Lists that are all empty.
+    pub const EMPTY: Self = {
         const {
             assert!(ORDERS >= 2 && ORDERS <= MIN.leading_zeros() as usize, "ORDERS is out of range")
         };
         Self { filled: 0, twin: spare::<G, 1>(), heads: [0; ORDERS] }
-    }
+    };
 
-    /// The lists, for the length of a call.
+    /// Opens the lists for changes, which are complete when the result is dropped.
     #[inline]
     pub fn open(&mut self) -> OpenPowers<'_, MIN, ORDERS, G> {
         OpenPowers { filled: self.filled(), lists: self }
     }
 
-    /// The class of a size.
+    /// Returns the class of a size. It has a list if the size is from `MIN` to below `LIMIT`.
     #[inline]
     pub fn class(size: u32) -> u32 {
         leading_zeros(size)
     }
 
-    /// The lowest power from `size`, itself a power, whose list holds a block.
+    /// Returns the lowest power whose list is filled and which is at least `size`, itself a power.
     #[inline]
     pub fn first_from(&self, size: u32) -> Option<u32> {
         let large_enough = self.filled() & size.wrapping_neg();
@@ -62,6 +59,7 @@ impl<const MIN: u32, const ORDERS: usize, G: Guard> Powers<MIN, ORDERS, G> {
         self.filled().checked_ilog2().map_or(0, |log2| 1 << log2)
     }
 
+    /// Returns the bitmap, which a hardened heap first compares with its copy.
     #[inline]
     fn filled(&self) -> u32 {
         if G::HARDENED
@@ -72,6 +70,7 @@ impl<const MIN: u32, const ORDERS: usize, G: Guard> Powers<MIN, ORDERS, G> {
         self.filled
     }
 
+    /// Returns the index in `heads` of a class. It is below `ORDERS` for each class in `CLASSES`.
     #[inline]
     fn index(class: u32) -> usize {
         debug_assert!(Self::CLASSES.start <= class && class < Self::CLASSES.end);
@@ -83,8 +82,8 @@ impl<const MIN: u32, const ORDERS: usize, G: Guard> Heads for Powers<MIN, ORDERS
     const CLASSES: Range<u32> = MIN.leading_zeros() + 1 - ORDERS as u32..MIN.leading_zeros() + 1;
 
     #[inline]
-    fn head(&self, class: u32) -> Node {
-        // SAFETY: the class is in range, by the contract of `new`.
+    unsafe fn head(&self, class: u32) -> Node {
+        // SAFETY: the caller promises a class in `CLASSES`, whose index is below `ORDERS`.
         Node(G::decode(unsafe { *self.heads.get_unchecked(Self::index(class)) }))
     }
 
@@ -101,8 +100,8 @@ impl<const MIN: u32, const ORDERS: usize, G: Guard> Heads for Powers<MIN, ORDERS
     }
 }
 
-/// Keeps the bitmap in a register, where the compiler would load it again after each write to a
-/// block. Dropping this writes it back.
+/// The lists while they are being changed. This keeps the bitmap in a register, where the compiler
+/// would otherwise load it again after each write to a block. Dropping it writes the bitmap back.
 pub struct OpenPowers<'a, const MIN: u32, const ORDERS: usize, G: Guard> {
     filled: u32,
     lists: &'a mut Powers<MIN, ORDERS, G>,
@@ -118,18 +117,19 @@ impl<const MIN: u32, const ORDERS: usize, G: Guard> OpenPowers<'_, MIN, ORDERS, 
 
 impl<const MIN: u32, const ORDERS: usize, G: Guard> HeadsMut for OpenPowers<'_, MIN, ORDERS, G> {
     #[inline]
-    fn replace_head(&mut self, class: u32, node: Node) -> Node {
-        // SAFETY: the class is in range, by the contract of `Powers::new`.
+    unsafe fn replace_head(&mut self, class: u32, node: Node) -> Node {
+        // SAFETY: the caller promises a class in `CLASSES`, whose index is below `ORDERS`.
         let old =
             unsafe { *self.lists.heads.get_unchecked(Powers::<MIN, ORDERS, G>::index(class)) };
-        self.set_head(class, node);
+        // SAFETY: the caller promises a class in `CLASSES`.
+        unsafe { self.set_head(class, node) };
         Node(G::decode_or(old, 0))
     }
 
     #[inline]
-    fn set_head(&mut self, class: u32, node: Node) {
+    unsafe fn set_head(&mut self, class: u32, node: Node) {
         let index = Powers::<MIN, ORDERS, G>::index(class);
-        // SAFETY: the class is in range, by the contract of `Powers::new`.
+        // SAFETY: the caller promises a class in `CLASSES`, whose index is below `ORDERS`.
         *unsafe { self.lists.heads.get_unchecked_mut(index) } = G::encode(node.0);
     }
 
@@ -166,7 +166,7 @@ pub fn power_above(x: u32) -> u32 {
     rotate_right(1, leading_zeros(x))
 }
 
-/// The fewest doublings of `min`, from 2 to `most`, that reach `bytes`.
+/// Returns how often `min` must be doubled to reach `bytes`, but at least 2 and at most `most`.
 pub const fn doublings_for(bytes: usize, min: usize, most: usize) -> usize {
     let mut doublings = 2;
     while doublings < most && min << doublings < bytes {

@@ -1,97 +1,39 @@
-//! One region of a heap, and 32-bit addresses in it.
+//! One *region*: a run of memory that the program has given to a heap.
 //!
-//! Heaps keep addresses and sizes in 32 bits on every target, so a 64-bit host places blocks
-//! exactly as a 32-bit chip does. On the chip an [`Addr`] is the real address. On the host it is
-//! a [`MadeUp`] one, and so it is in a hardened heap, whose check bits leave room for only 30 bits.
+//! This file only converts between addresses and pointers. It never touches the memory, so a wrong
+//! argument gives a wrong number or raw pointer, and the proof is owed where that is dereferenced.
 
 use core::ptr::{self, NonNull};
 
-/// An address in a region. It is at least [`LOWEST_ADDR`].
-pub type Addr = u32;
-
-/// A link below this is not an address, so a heap may keep a small number in its place.
-pub const LOWEST_ADDR: Addr = 128;
-
-/// How an [`Addr`] relates to a pointer. A value is what a region must remember for that.
-pub trait Addressing: Copy {
-    /// Whether the two are the same number.
-    const REAL: bool;
-    /// For a slot without a region. All zero.
-    const NONE: Self;
-
-    /// For a region whose first byte has the address `start`.
-    fn new(start: Addr) -> Self;
-
-    /// That address, given the region's anchor.
-    fn start(self, anchor: *mut u8) -> Addr;
-}
-
-/// An address is the pointer's own.
-#[cfg(target_pointer_width = "32")]
-#[derive(Clone, Copy)]
-pub struct Real;
-
-#[cfg(target_pointer_width = "32")]
-impl Addressing for Real {
-    const REAL: bool = true;
-    const NONE: Self = Self;
-
-    #[inline]
-    fn new(_start: Addr) -> Self {
-        Self
-    }
-
-    #[inline]
-    fn start(self, anchor: *mut u8) -> Addr {
-        anchor.addr() as Addr
-    }
-}
-
-/// Regions are stacked down from the highest address that the heap can store. That also makes host
-/// tests into tests of a region at the top of the address space.
-#[derive(Clone, Copy)]
-pub struct MadeUp(Addr);
-
-impl Addressing for MadeUp {
-    const REAL: bool = false;
-    const NONE: Self = Self(0);
-
-    #[inline]
-    fn new(start: Addr) -> Self {
-        Self(start)
-    }
-
-    #[inline]
-    fn start(self, _anchor: *mut u8) -> Addr {
-        self.0
-    }
-}
+use super::address::{Addr, Addressing};
 
 /// The cheapest addressing that this target allows.
 #[cfg(target_pointer_width = "32")]
-pub type Native = Real;
+pub type Native = super::address::Real;
 
 /// The cheapest addressing that this target allows.
 #[cfg(not(target_pointer_width = "32"))]
-pub type Native = MadeUp;
+pub type Native = super::made_up::MadeUp;
 
 /// A run of memory whose start and length are multiples of 4.
 #[derive(Clone, Copy)]
 pub struct Region<M = Native> {
-    /// With real addresses the first byte; with made-up ones, where address 0 would be. Every
-    /// pointer into the region has the provenance of this one.
+    /// The *anchor* is the pointer from which all others into the region get their provenance. With
+    /// real addresses it points to the first byte, and with made-up ones to where address 0 would
+    /// be.
     pub(super) anchor: *mut u8,
     start: M,
-    /// 0 in an unused slot, and one short while the region is [unfinished](Self::unfinished).
+    /// The length in bytes. It is 0 in an unused slot, and one short while the region is
+    /// [unfinished](Self::unfinished).
     pub(super) len: u32,
 }
 
 impl Region {
-    /// The part of `memory` from its first multiple of `align`, itself a multiple of 4, with a
-    /// length that is a multiple of 4. Nothing is left of memory that is too short.
+    /// Returns the start and the length of the usable part of `memory`. That starts at a multiple
+    /// of `align`, which is a power of two from 4, and its length is a multiple of 4, possibly 0.
     ///
-    /// It never has the last byte of the address space. A pointer to the end of such a run is null,
-    /// and `memset` and `memcpy` then take the run for an empty one.
+    /// The part never includes the last byte of the address space. A pointer to its end would be
+    /// null, and `memset` and `memcpy` would then take it for empty.
     #[inline]
     pub fn trim(memory: NonNull<[u8]>, align: usize) -> (*mut u8, usize) {
         let (first, mut len) = (memory.as_ptr() as *mut u8, memory.len());
@@ -106,7 +48,8 @@ impl Region {
 impl<M: Addressing> Region<M> {
     pub(super) const NONE: Self = Self { anchor: ptr::null_mut(), start: M::NONE, len: 0 };
 
-    /// `len` bytes at `base`. If addresses are made up, the first is `start`.
+    /// Describes `len` bytes at `base`. If addresses are made up, `start` is that of the first
+    /// byte.
     #[inline]
     pub(super) fn new(base: *mut u8, start: Addr, len: u32) -> Self {
         let anchor = if M::REAL { base } else { base.wrapping_sub(start as usize) };
@@ -125,20 +68,21 @@ impl<M: Addressing> Region<M> {
         self.len
     }
 
-    /// The region, with a note that only its front is in use yet. The note is a length that is
-    /// one short: no word starts at the last byte, so every look-up gives the same answer.
+    /// Returns the region, noted as *unfinished*: the heap is still setting it up, and uses only
+    /// its first part. The note is a length that is one short. No word starts at the last byte, so
+    /// looking up a word's region gives the same answer as before.
     #[inline]
     pub fn unfinished(self) -> Self {
         Self { len: self.len.wrapping_sub(1), ..self }
     }
 
-    /// The region without that note.
+    /// Returns the region with its full length, and so no longer noted as unfinished.
     #[inline]
     pub fn finished(self) -> Self {
         Self { len: self.len.wrapping_add(1) & !3, ..self }
     }
 
-    /// Whether it has that note.
+    /// Whether the region is noted as [unfinished](Self::unfinished).
     #[inline]
     pub fn is_unfinished(&self) -> bool {
         self.len & 3 != 0
@@ -150,7 +94,7 @@ impl<M: Addressing> Region<M> {
         addr.wrapping_sub(self.start()) < self.len
     }
 
-    /// A pointer to `addr`, which lies in this region.
+    /// Converts `addr` to a pointer, which is valid only if `addr` lies in this region.
     #[inline]
     pub fn pointer(&self, addr: Addr) -> *mut u8 {
         if M::REAL {
@@ -164,7 +108,7 @@ impl<M: Addressing> Region<M> {
         }
     }
 
-    /// The address of `pointer`, which points into this region.
+    /// Converts `pointer` to an address, which has a meaning only if it points into this region.
     #[inline]
     pub fn address(&self, pointer: NonNull<u8>) -> Addr {
         let anchor = if M::REAL { 0 } else { self.anchor.addr() };

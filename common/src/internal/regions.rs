@@ -1,27 +1,17 @@
 //! The regions of a heap: which memory may join them, and which of them holds an address.
+//!
+//! Like `region.rs`, this file never touches the memory of a region.
 
 use core::ops::RangeInclusive;
 use core::ptr::{self, NonNull};
 
-use super::region::{Addr, Addressing, LOWEST_ADDR, Native, Region};
+use super::address::{Addr, Addressing, LOWEST_ADDR};
+use super::made_up::{Congruence, start_below};
+use super::region::{Native, Region};
 use crate::error::RegionError;
-use crate::guard::CODE_LIMIT;
 
-/// In which of their low bits made-up addresses agree with the real ones.
-#[derive(Clone, Copy)]
-pub enum Congruence {
-    /// Those within a block of this size, a power of two.
-    Modulo(u32),
-    /// Enough for any block in the region to be as well aligned by either.
-    Natural,
-    /// Those within a way of this size. The region also ends below 2^32.
-    Way(u32),
-    /// Those within 16 bytes. The region also ends below [`CODE_LIMIT`].
-    Low,
-}
-
-/// Runs `$body` for each `$index` from 1 to below `$count`, a constant. Up to eight slots need no
-/// loop, and so have a bound.
+/// Runs `$body` for each `$index` from 1 to below the constant `$count`. Up to eight slots need no
+/// loop, so `steadyheap bound` can bound the code.
 macro_rules! for_later_slots {
     ($index:ident < $count:ident => $body:block) => {
         super::unrolled!(step in [1, 2, 3, 4, 5, 6, 7] if < $count, {
@@ -34,10 +24,10 @@ macro_rules! for_later_slots {
     };
 }
 
-/// Up to `N` regions, each with a word of the algorithm's own. With `N` = 1, finding the region
-/// of an address takes no instruction; otherwise up to `N - 1` comparisons.
+/// Up to `N` regions, each with one word that the algorithm may use as it likes. With `N` = 1,
+/// finding the region of an address takes no instruction; otherwise up to `N - 1` comparisons.
 pub struct Regions<const N: usize, M = Native> {
-    /// Filled from the front.
+    /// The slots in use come first, and their regions do not overlap.
     slots: [(Region<M>, u32); N],
 }
 
@@ -51,8 +41,11 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         Self { slots: [(Region::NONE, 0); N] }
     };
 
-    /// The region that `memory` would become, if it can join the others. Trimmed to `align`, it
-    /// must have the least of `sizes`; untrimmed, it may have the most, which is below 2^32.
+    /// Checks that `memory` can join the other regions, and returns the region that it would
+    /// become. It changes nothing.
+    ///
+    /// After [trimming](Region::trim) to `align`, the memory must have at least `sizes.start()`
+    /// bytes. Before trimming it may have at most `sizes.end()`, which must be below 2^32.
     #[inline]
     pub fn plan(
         &self,
@@ -89,21 +82,10 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         Ok(Region::new(base, start, len as u32))
     }
 
-    /// The highest free address for `len` bytes that agrees with `base` in its low bits.
+    /// Makes up an address for a new region, below that of the region which was added last.
     fn make_up(&self, base: *mut u8, len: usize, rule: Congruence) -> Result<Addr, RegionError> {
-        let (modulus, top) = match rule {
-            Congruence::Modulo(bytes) => (bytes.into(), 1 << 32),
-            Congruence::Natural => ((len as u64).next_power_of_two(), 1 << 32),
-            Congruence::Way(bytes) => (bytes.into(), u32::MAX.into()),
-            Congruence::Low => (16, CODE_LIMIT.into()),
-        };
         let last = &self.slots[self.index(|region| region.len != 0)].0;
-        let lowest: u64 = if last.len == 0 { top } else { last.start().into() };
-        let start = lowest.saturating_sub(len as u64);
-        match start.saturating_sub(start.wrapping_sub(base.addr() as u64) & (modulus - 1)) {
-            start if start >= LOWEST_ADDR.into() => Ok(start as Addr),
-            _ => Err(RegionError::TooLarge),
-        }
+        start_below(if last.len == 0 { None } else { Some(last.start()) }, base, len, rule)
     }
 
     /// Adds the region that [`plan`](Self::plan) last returned.
@@ -145,7 +127,7 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         self.slots.iter().copied().filter(|slot| slot.0.len != 0)
     }
 
-    /// The same without a loop.
+    /// Visits the regions in use, with their words. Unlike `iter`, this needs no loop.
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(Region<M>, u32)) {
         let mut visit = |&(region, word): &(Region<M>, u32)| {
@@ -157,8 +139,9 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         for_later_slots!(index < N => { visit(&self.slots[index]) });
     }
 
-    /// Each bit of each slot changes one of these words. The first covers what a heap with one
-    /// region needs in order to allocate and free.
+    /// Returns two checksums, one of which changes if any bit of any slot flips. The first covers
+    /// the anchor and the word, which are all that a heap with one region needs to allocate and
+    /// free.
     #[cfg_attr(not(compact), inline(always))]
     pub fn checksums(&self) -> [u32; 2] {
         let of = |(region, word): &(Region<M>, u32)| {
@@ -176,13 +159,13 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         sums
     }
 
-    /// The region of `addr`, which lies in one, and its word.
+    /// Returns the region that holds `addr`, and its word. If none does, it returns the first slot.
     #[inline]
     pub fn of_address(&self, addr: Addr) -> (Region<M>, u32) {
         if const { N == 1 } { self.slots[0] } else { self.find(|region| region.contains(addr)) }
     }
 
-    /// The address of `pointer`, which points into a region.
+    /// Converts `pointer` to an address, which has a meaning only if it points into a region.
     #[inline]
     pub fn address(&self, pointer: NonNull<u8>) -> Addr {
         if M::REAL {
@@ -191,7 +174,8 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         self.find(|region| region.offset(pointer.as_ptr()) < region.len as usize).0.address(pointer)
     }
 
-    /// A pointer to `addr`, which lies in a region.
+    /// Converts `addr` to a raw pointer. Any address is allowed here, but the pointer is valid only
+    /// if `addr` lies in a region.
     #[inline]
     pub fn pointer(&self, addr: Addr) -> *mut u8 {
         if M::REAL {
@@ -205,7 +189,8 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         self.slots[self.index(wanted)]
     }
 
-    /// The last slot whose region is wanted, or else the first, which needs no test.
+    /// Returns the index of the last slot whose region is wanted. If there is none it returns 0, so
+    /// the first slot needs no test.
     #[inline(always)]
     fn index(&self, wanted: impl Fn(&Region<M>) -> bool) -> usize {
         let mut found = 0;

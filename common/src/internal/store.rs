@@ -1,46 +1,40 @@
-//! The bytes of a heap's regions: its free blocks and its marks.
+//! The memory of tlsf, halffit and buddy: their regions, each divided into blocks and marks.
 //!
 //! ```text
 //! | blocks, used and free ...                             | marks |
 //! ```
+//!
+//! Only a natural shape may have the marks first. In any other, the address at the end of the last
+//! block therefore still lies in the region.
+//!
+//! The store hands the blocks of a new region to the heap, which *files* them: it writes their
+//! words and marks, and puts them into its lists. Clearing the marks of a large region takes long,
+//! so such a region can join in two steps. Its *front*, the first few KiB of blocks, is usable at
+//! once, and the *rest* follows when its marks have been cleared outside the lock.
+//!
+//! The store does not know which blocks are free. So each access to a block is `unsafe`, and the
+//! heap justifies it from its own invariants.
 
 use core::hint::assert_unchecked;
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 
+use super::address::Addr;
 use super::division::divide;
-use super::opaque::keep_branch;
-use super::{Addr, Code, Congruence, Marks, Region, Regions, spare, word_at, zero};
+use super::made_up::Congruence;
+use super::marks::Marks;
+use super::opaque::{keep_branch, word_at};
+use super::region::Region;
+use super::regions::Regions;
+use super::shape::{Shape, Span};
+use super::zero::zero;
 use crate::error::RegionError;
-use crate::guard::Guard;
-
-/// How a heap lays out a region.
-pub trait Shape {
-    /// Addresses and sizes of blocks are multiples of this: 4, 8 or 16.
-    const GRANULE: u32;
-    /// The bytes under one mark, which are also the smallest block.
-    const CELL: u32;
-    /// Where a node's `prev` is, in words from the node. Its `next` follows.
-    const LINKS: isize;
-    /// Whether blocks are aligned to their size. The marks then go to the front of a region if
-    /// that leaves a larger block.
-    const NATURAL: bool;
-    /// How words are stored.
-    type Guard: Guard;
-}
+use crate::guard::{Code, spare};
 
 type AddressingOf<S> = <<S as Shape>::Guard as Code>::Addressing;
 
-/// The blocks of one region. `start + len` is 2^32 at most, and less unless the shape is natural.
-#[derive(Clone, Copy)]
-pub struct Span {
-    /// The first address.
-    pub start: Addr,
-    /// Bytes.
-    pub len: u32,
-}
-
-/// What a region gives at once, and what it still needs.
+/// The result of [`Store::add_front`]: the blocks that are usable at once, and the work that is
+/// left.
 pub struct Front {
     /// The blocks that count as free, and are the caller's to file.
     pub blocks: Span,
@@ -51,20 +45,22 @@ pub struct Front {
 /// The regions of a heap, and its byte counts.
 #[repr(C)]
 pub struct Store<S: Shape, const REGIONS: usize> {
-    /// A region's word is the origin of its marks.
+    /// The memory of each region belongs to this store, as the callers of `adopt` and `add_front`
+    /// promised. A region's word is the address of the origin of its marks.
     regions: Regions<REGIONS, AddressingOf<S>>,
-    /// The checksums of the regions.
+    /// In a hardened heap, the checksums that `regions` had after its last change.
     seal: <S::Guard as Code>::Spare<2>,
     /// Bytes in used blocks.
     used: u32,
+    /// Bytes in all blocks, used and free. It is 0 only while there is no region.
     capacity: u32,
-    /// Where scrubbing goes on.
+    /// In a hardened heap, the position of the scrubber, as `scrub.rs` describes it.
     pub(super) scrubber: <S::Guard as Code>::Spare<2>,
     shape: PhantomData<fn() -> S>,
 }
 
 impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
-    /// A block and two words of marks.
+    /// The least that a region must have after trimming: one block and two words of marks.
     const MIN_TRIMMED: usize = S::CELL as usize + 8;
 
     /// A region of this size has a block, wherever it starts.
@@ -73,17 +69,15 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     /// The bytes of blocks that [`add_front`](Self::add_front) takes from a large region.
     const FRONT: u32 = 16 * Marks::<S>::SPAN;
 
-    /// The bytes of their marks, with the word for the mark at their end.
+    /// The bytes of the front's marks, including the word for the mark at its end.
     const FRONT_MARKS: u32 = 4 * (Self::FRONT / Marks::<S>::SPAN + 1);
 
-    /// No regions.
-    ///
-    /// # Safety
-    ///
-    /// The owner keeps the store to itself. Every word that it has the store read or write is one
-    /// that no user owns, in a region; what it reads, it wrote before. Every address that it gives
-    /// to a region's [`Marks`] lies among that region's blocks or at their end.
-    pub const unsafe fn new() -> Self {
+    /// Makes a store without regions.
+    pub const fn new() -> Self {
+        const {
+            let is_known = matches!((S::GRANULE, S::CELL), (4 | 8, 8) | (4 | 8 | 16, 16));
+            assert!(is_known, "the layout of a region is not derived for this granule and cell");
+        }
         Self {
             regions: Regions::EMPTY,
             used: 0,
@@ -94,20 +88,21 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         }
     }
 
-    /// Whether `memory`, which may have at most `max` bytes, can be adopted.
+    /// Tells whether `memory` can become a region, if a region may have at most `max` bytes.
     pub fn accepts(&self, memory: NonNull<[u8]>, max: usize) -> Result<(), RegionError> {
         self.plan(memory, max).map(drop)
     }
 
-    /// Clears the marks.
+    /// Clears the bytes of `memory` that will hold its marks.
     ///
     /// # Safety
     ///
-    /// `memory` was accepted, and is valid for writes.
+    /// A store of this type [accepts](Self::accepts) `memory` with a `max` of at most 2^31, and the
+    /// memory is valid for writes.
     pub unsafe fn format(memory: NonNull<[u8]>) {
         let (base, len) = Region::trim(memory, S::GRANULE as usize);
         let (_, marks) = divide::<S>(base.addr() as u32, 0, len as u32);
-        // SAFETY: the marks are a part of the trimmed memory.
+        // SAFETY: `divide` puts the marks within the `len` bytes at `base`, a part of `memory`.
         unsafe { base.add(marks.start as usize).write_bytes(0, marks.len as usize) };
     }
 
@@ -115,7 +110,8 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     ///
     /// # Safety
     ///
-    /// If it is accepted, `memory` is formatted and belongs to this heap.
+    /// `max` is at most 2^31. If `memory` is accepted, it is [formatted](Self::format) or all zero,
+    /// is valid for reads and writes, and belongs to this store for as long as that is in use.
     pub unsafe fn adopt(&mut self, memory: NonNull<[u8]>, max: usize) -> Result<Span, RegionError> {
         let region = self.plan(memory, max)?;
         let (blocks, marks) = Self::parts(&region);
@@ -123,11 +119,13 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         Ok(self.gain(blocks))
     }
 
-    /// Adds a region that is not formatted, and takes its first blocks into use. Bounded time.
+    /// Adds a region that is not formatted, in bounded time. It clears the marks of the front and
+    /// returns those blocks. A small region is all front.
     ///
     /// # Safety
     ///
-    /// If it is accepted, `memory` is valid for writes and belongs to this heap.
+    /// `max` is at most 2^31. If `memory` is accepted, it is valid for reads and writes, and
+    /// belongs to this store for as long as that is in use.
     #[cfg_attr(not(dev), inline(always))]
     pub unsafe fn add_front(
         &mut self,
@@ -139,32 +137,35 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         self.push_region(region, blocks, marks);
         let first = region.pointer(marks.start);
         let (mut len, mut cleared, mut unzeroed) = (blocks.len, marks.len, None);
-        // The rest must make a block.
+        // The region is split only if the rest is large enough to be a block.
         if len >= const { Self::FRONT + S::CELL } {
             keep_branch();
             self.regions.unfinish(region.start());
             (len, cleared) = (Self::FRONT, Self::FRONT_MARKS);
             let rest = first.wrapping_add(cleared as usize);
             let rest = ptr::slice_from_raw_parts_mut(rest, (marks.len - cleared) as usize);
-            // SAFETY: it lies in a region.
+            // SAFETY: `rest` points into the region's marks, and no region holds the null pointer.
             unzeroed = Some(unsafe { NonNull::new_unchecked(rest) });
         }
-        // SAFETY: the marks are a part of the memory, and cover all its blocks.
+        // SAFETY: `first` is the start of the marks, which are aligned words of `memory`. `cleared`
+        // is their length, or that of the front's marks where the region has more blocks than
+        // those.
         unsafe { zero(first as *mut u32, cleared as usize / 4) };
         Ok(Front { blocks: self.gain(Span { len, ..blocks }), unzeroed })
     }
 
-    /// Returns the blocks behind the front. They count as free, but to the marks they are still used
-    /// ones: the caller merges them with the front, and files them.
+    /// Returns the blocks behind the front. They count as free from now on, but their marks are
+    /// clear, like those of a used block. The caller merges them with the front and files them.
     ///
     /// # Safety
     ///
-    /// [`add_front`](Self::add_front) left marks of `memory` to be cleared, they are, and this is
-    /// the first such call since.
+    /// This store's [`add_front`](Self::add_front) returned marks of `memory` to be cleared, the
+    /// caller has cleared them, and this is the first such call since.
     #[cfg_attr(not(dev), inline(always))]
     pub unsafe fn add_rest(&mut self, memory: NonNull<[u8]>) -> Span {
         self.verify_regions();
-        // SAFETY: the memory has more bytes than that, and trimming takes fewer.
+        // SAFETY: `memory` holds a whole front, which is longer than a granule. Trimming skips less
+        // than a granule, so this byte also lies in the region.
         let inside = self.address(unsafe { memory.cast::<u8>().add(S::GRANULE as usize) });
         let (region, origin) = self.regions.finish(inside);
         let (start, end) = if S::NATURAL {
@@ -191,7 +192,8 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         start >> const { Marks::<S>::SPAN.ilog2() } << 2
     }
 
-    /// Ends a change to the regions, which has brought `blocks`.
+    /// Completes a change to the regions: renews their checksums, adds `blocks` to the capacity,
+    /// and returns them.
     #[inline(always)]
     fn gain(&mut self, blocks: Span) -> Span {
         if S::Guard::HARDENED
@@ -227,7 +229,8 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         self.used = self.used.wrapping_add(S::Guard::encode(bytes));
     }
 
-    /// Begins each call. With one region on a chip, a call needs only what the first checksum covers.
+    /// In a hardened heap, verifies the table of regions. Each call of the heap does this first.
+    /// With one region on a chip, a call uses only what the first checksum covers.
     #[inline]
     pub fn verify(&self) {
         if const { usize::BITS > 32 || REGIONS > 1 } {
@@ -239,6 +242,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         }
     }
 
+    /// In a hardened heap, verifies both checksums of the table of regions.
     #[cfg_attr(not(compact), inline(always))]
     pub(super) fn verify_regions(&self) {
         if S::Guard::HARDENED
@@ -254,26 +258,32 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         S::Guard::decode(self.capacity)
     }
 
-    /// A pointer to `addr`, which lies in a region.
+    /// Converts `addr` to a pointer.
+    ///
+    /// # Safety
+    ///
+    /// `addr` lies in a region of this store.
     #[inline]
-    pub fn pointer(&self, addr: Addr) -> NonNull<u8> {
-        // SAFETY: `addr` lies in a region, and no region holds address 0.
+    pub unsafe fn pointer(&self, addr: Addr) -> NonNull<u8> {
+        // SAFETY: `addr` lies in a region, and `Regions::plan` refuses one that holds null.
         unsafe { NonNull::new_unchecked(self.regions.pointer(addr)) }
     }
 
-    /// The address of `block`, which lies in a region.
+    /// Converts `block` to an address, which has a meaning only if it points into a region.
     #[inline]
     pub fn address(&self, block: NonNull<u8>) -> Addr {
         self.regions.address(block)
     }
 
-    /// The distance from `addr` up to where pointers are multiples of `mask + 1`.
+    /// Returns the number of bytes from `addr` up to the next pointer that is a multiple of `mask +
+    /// 1`, a power of two.
     #[inline]
     pub fn gap(&self, addr: Addr, mask: u32) -> u32 {
         self.regions.pointer(addr).addr().wrapping_neg() as u32 & mask
     }
 
-    /// The marks of the region that holds `addr`.
+    /// Returns the marks of the region that holds `addr`. This only computes where they are. If no
+    /// region holds `addr`, the result covers no address, and so none of its methods may be called.
     #[inline]
     pub fn marks(&self, addr: Addr) -> Marks<S> {
         if const { usize::BITS == 32 && REGIONS == 1 && S::Guard::HARDENED }
@@ -292,24 +302,41 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         Marks::new(region.pointer(origin))
     }
 
-    /// The word `index` words from `addr`.
+    /// Returns the value in the word that lies `index` words from `addr`. A hardened heap verifies
+    /// it.
+    ///
+    /// # Safety
+    ///
+    /// `addr` is a multiple of 4, and lies in one region with that word. The word has been written
+    /// with [`write`](Self::write), and no user has owned it since.
     #[inline]
-    pub fn read(&self, addr: Addr, index: isize) -> u32 {
-        S::Guard::decode(self.read_coded(addr, index))
+    pub unsafe fn read(&self, addr: Addr, index: isize) -> u32 {
+        // SAFETY: the caller makes the same promise.
+        S::Guard::decode(unsafe { self.read_coded(addr, index) })
     }
 
+    /// Returns that word as it is stored, without verifying or decoding it.
+    ///
+    /// # Safety
+    ///
+    /// As for [`read`](Self::read).
     #[inline]
-    pub(super) fn read_coded(&self, addr: Addr, index: isize) -> u32 {
-        // SAFETY: by the contract of `new`; addresses are multiples of 4.
+    pub(super) unsafe fn read_coded(&self, addr: Addr, index: isize) -> u32 {
+        // SAFETY: the caller promises an aligned, initialised word of a region that no user owns.
         unsafe { self.word(addr, index).read() }
     }
 
-    /// Sets the word `index` words from `addr`.
+    /// Stores a value in the word that lies `index` words from `addr`.
+    ///
+    /// # Safety
+    ///
+    /// `addr` is a multiple of 4, and lies in one region with that word. The word is a part of a
+    /// block, and no user owns it.
     #[inline]
-    pub fn write(&mut self, addr: Addr, index: isize, word: u32) {
-        // SAFETY: as in `read`.
+    pub unsafe fn write(&mut self, addr: Addr, index: isize, word: u32) {
+        // SAFETY: the caller promises that `addr` and the word lie in one region.
         let place = unsafe { self.word(addr, index) };
-        // SAFETY: as in `read`.
+        // SAFETY: the region belongs to this store, and the word is aligned and is no user's.
         self.changing(
             #[inline(always)]
             || unsafe { place.write(S::Guard::encode(word)) },
@@ -326,26 +353,28 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         let anchor = || self.regions.pointer(0).addr();
         let before = anchor();
         let result = change();
-        // SAFETY: `self` is borrowed, and has no interior mutability.
+        // SAFETY: `self` is borrowed and has no interior mutability, so the anchor cannot change.
         unsafe { assert_unchecked(anchor() == before) };
         result
     }
 
+    /// Returns a pointer to the word that lies `index` words from `addr`.
+    ///
     /// # Safety
     ///
     /// `addr` and that word lie in one region.
     #[inline(always)]
     unsafe fn word(&self, addr: Addr, index: isize) -> *mut u32 {
-        // SAFETY: by the contract.
+        // SAFETY: both lie in one region, and a region is a part of one object.
         unsafe { word_at(self.regions.pointer(addr) as *const u32, index) }
     }
 
-    /// The blocks that are in use, region by region.
+    /// Returns, for each region, the blocks that have been handed to the heap.
     pub(super) fn spans(&self) -> impl Iterator<Item = Span> + '_ {
         self.regions.iter().map(|(region, _)| Self::span(region))
     }
 
-    /// The same without a loop.
+    /// Visits what [`spans`](Self::spans) returns, without a loop.
     pub(super) fn for_each_span(&self, mut visit: impl FnMut(Span)) {
         self.regions.for_each(|region, _| visit(Self::span(region)));
     }
@@ -355,6 +384,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         if region.is_unfinished() { Span { len: Self::FRONT, ..blocks } } else { blocks }
     }
 
+    /// Checks that `memory` can join the store, and returns the region that it would become.
     fn plan(
         &self,
         memory: NonNull<[u8]>,
@@ -362,7 +392,8 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     ) -> Result<Region<AddressingOf<S>>, RegionError> {
         self.verify_regions();
         if !S::Guard::HARDENED && self.capacity == 0 {
-            // SAFETY: each region has brought blocks. Saying so spares `init` the tests against others.
+            // SAFETY: each region adds at least one block to `capacity`, so there is none. Saying
+            // so spares `init` the tests against other regions.
             unsafe { assert_unchecked(self.regions.is_empty()) };
         }
         let congruence = const {
@@ -380,5 +411,11 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     fn parts(region: &Region<AddressingOf<S>>) -> (Span, Span) {
         let start = region.start();
         divide::<S>(region.pointer(start).addr() as u32, start, region.size())
+    }
+}
+
+impl<S: Shape, const REGIONS: usize> Default for Store<S, REGIONS> {
+    fn default() -> Self {
+        Self::new()
     }
 }

@@ -8,6 +8,7 @@ use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 
 use crate::error::{AllocError, Corruption};
+use crate::guard::Scrub;
 use crate::hook::{self, Hook, NoHook};
 use crate::lock::{CriticalSection, Lock};
 use crate::raw::RawHeap;
@@ -307,6 +308,15 @@ impl<A: RawHeap, L: Lock, H: Hook> LockedHeap<A, L, Counters, H> {
     /// Peak use and failures so far. Constant time.
     pub fn counters(&self) -> Counters {
         self.with(|state| state.counters)
+    }
+}
+
+impl<A: Scrub, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
+    /// Runs one step of [`Scrub::scrub`] under the lock, and returns true if that ended a pass. Call
+    /// it in idle time. The lock is open between two calls.
+    #[cfg_attr(target_pointer_width = "32", inline(never))]
+    pub fn scrub(&self) -> bool {
+        self.with(|state| state.raw.scrub())
     }
 }
 

@@ -3,8 +3,8 @@
 //! Cortex-M3 and M4 split it into aligned pieces: a halfword at an odd address, or a word at an even one,
 //! into two, and a word at an odd address into three.
 
-use crate::graph::Node;
-use crate::insn::{Op, Operand};
+use crate::insn::{Insn, Op, Operand};
+use crate::state::State;
 use crate::step;
 use crate::value::Value;
 
@@ -20,10 +20,10 @@ pub(crate) enum Alignment {
 }
 
 impl Alignment {
-    pub(crate) fn of(node: &Node) -> Self {
-        let Node { insn: Some(insn), state, .. } = node else { return Self::Aligned };
+    /// That of `insn`, when it runs in `state`.
+    pub(crate) fn of(insn: &Insn, state: &State) -> Self {
         let Op::Transfer(transfer) = &insn.op else { return Self::Aligned };
-        if !transfer.may_be_unaligned || node.is_skipped() {
+        if !transfer.may_be_unaligned {
             return Self::Aligned;
         }
         let width = u32::from(transfer.width);

@@ -2,22 +2,24 @@
 
 use std::ops::Range;
 use std::rc::Rc;
-use std::thread;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use foldhash::HashSet;
 
+use crate::analyser::{Analyser, with_analyser};
 use crate::assumptions::Assumptions;
-use crate::graph::{End, case_helper};
+use crate::graph::case_helper;
+use crate::heap::Heaps;
 use crate::image::Image;
 use crate::loops::{Shape, UnusedBound};
 use crate::marks::Marks;
 use crate::measure::{Measure, Piece};
-use crate::note::{Note, describe, describe_briefly};
+use crate::note::Note;
 use crate::problem::{Cause, Problem};
 use crate::state::Context;
-use crate::summary::{Analyser, MAX_DEPTH, Summary};
+use crate::summary::{End, Summary};
 use crate::timing::{Core, Model};
+use crate::wording::{describe, describe_briefly};
 
 /// The most lines of a worst path.
 const MAX_PATH: usize = 100_000;
@@ -112,27 +114,37 @@ pub fn analyse(
     with_path: bool,
 ) -> Result<Analysis> {
     if image.marks.get().is_none() {
-        drop(image.marks.set(Marks::read(image)?));
+        drop(image.marks.set(read_marks(image)?));
     }
     with_analyser(image, model, assumptions, |analyser| run(analyser, entry, with_path))
 }
 
-pub(crate) fn with_analyser<R: Send>(
-    image: &Image<'_>,
-    model: Model,
-    assumptions: &Assumptions,
-    f: impl FnOnce(&mut Analyser<'_>) -> R + Send,
-) -> Result<R> {
-    // Calls are followed by recursion. Only the pages that are touched cost memory.
-    let worker = thread::Builder::new().stack_size(MAX_DEPTH * (16 << 10));
-    thread::scope(|scope| {
-        let work = || Ok(f(&mut Analyser::new(image, model, assumptions)?));
-        let handle = worker.spawn_scoped(scope, work).context("cannot start the analysis")?;
-        handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+/// Reads the marks within the heaps' own calls. Anywhere else, the algorithm may be in line in a loop
+/// of the program, which makes many calls.
+fn read_marks(image: &Image<'_>) -> Result<Marks> {
+    let mut marks = Marks::default();
+    if image.loop_records.is_empty() {
+        return Ok(marks);
+    }
+    let (heaps, mut assumptions) = (Heaps::find(image), Assumptions::default());
+    assumptions.leave_out(&heaps.loans, "");
+    let calls = heaps.calls.iter().filter(|call| call.layer.is_ours()).map(|call| call.entry);
+    with_analyser(image, Model::new(Core::Untimed), &assumptions, |analyser| {
+        for entry in calls.chain(heaps.set_up.iter().copied()) {
+            let call = run(analyser, entry, false);
+            for record in image.loop_records.as_chunks::<4>().0.as_chunks::<2>().0 {
+                let [address, runs] = record.map(u32::from_le_bytes);
+                let address = address & !1;
+                if call.runs(address) {
+                    marks.add(&analyser.decoder.at(address), runs);
+                }
+            }
+        }
+    })?;
+    Ok(marks)
 }
 
-pub(crate) fn run(analyser: &mut Analyser<'_>, entry: u32, with_path: bool) -> Analysis {
+fn run(analyser: &mut Analyser<'_>, entry: u32, with_path: bool) -> Analysis {
     let summary = analyser.summary(entry, Context::default());
     let all = with_callees(&summary);
     let mut problems = sorted(all.iter().flat_map(|summary| summary.problems.iter().cloned()));

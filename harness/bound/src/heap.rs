@@ -1,7 +1,7 @@
 //! Finds the calls of the allocators in a program, by the names of their functions.
 
+use crate::bare_path::bare_path;
 use crate::image::Image;
-use crate::symbols::bare_path;
 
 /// What a call does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

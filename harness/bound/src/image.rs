@@ -9,8 +9,9 @@ use object::read::elf::{FileHeader, SectionHeader, Sym};
 use object::{LittleEndian, SectionIndex};
 
 use crate::attributes::Attributes;
+use crate::bare_path::bare_path;
 use crate::marks::Marks;
-use crate::symbols::{Symbol, Symbols, bare_path};
+use crate::symbols::{Symbol, Symbols};
 
 const LE: LittleEndian = LittleEndian;
 

@@ -7,8 +7,8 @@
 //! targets   where a jump to a known value, or through a table, can go
 //! graph     a function's control flow, found by running `step` to a fixed point
 //! longest   the longest way through a graph, as a `measure`, given the bounds of its `loops`
-//! summary   each function once, callees first
-//! bound     the result, with a `note` of each thing that it rests on
+//! analyser  a `summary` of each function, callees first
+//! bound     the result, with a `note` of each thing that it rests on, and the `wording` of those
 //! ```
 //!
 //! `heap` finds the calls of allocators, `statics` what they work on, and `marks` the bounds that
@@ -20,8 +20,10 @@
 
 mod accesses;
 mod alignment;
+mod analyser;
 mod assumptions;
 mod attributes;
+mod bare_path;
 mod bound;
 mod decode;
 mod graph;
@@ -46,6 +48,7 @@ mod symbols;
 mod targets;
 mod timing;
 mod value;
+mod wording;
 
 pub use accesses::{Accesses, Registers};
 pub use assumptions::Assumptions;

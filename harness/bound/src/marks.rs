@@ -5,52 +5,28 @@
 //! shaped a loop, if each way round passes a mark, those counts limit its rounds. A lock's loop in the
 //! same function passes none.
 
-use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
-use crate::assumptions::Assumptions;
-use crate::bound::{run, with_analyser};
-use crate::heap::Heaps;
-use crate::image::Image;
 use crate::insn::{Func, Insn, Op, Operand};
-use crate::longest::Edges;
-use crate::timing::{Core, Model};
+use crate::measure::Measure;
 
 /// How often each marked instruction can run in one call of its heap.
 #[derive(Default)]
 pub(crate) struct Marks(HashMap<u32, u64>);
 
 impl Marks {
-    /// Reads those within the heaps' own calls. Anywhere else, the algorithm may be in line in a loop
-    /// of the program, which makes many calls.
-    pub(crate) fn read(image: &Image<'_>) -> Result<Self> {
-        let mut marks = Self::default();
-        if image.loop_records.is_empty() {
-            return Ok(marks);
+    /// Takes a record that says that `insn` runs at most `runs` times, unless it cannot be a mark.
+    pub(crate) fn add(&mut self, insn: &Insn, runs: u32) {
+        if runs > 0 && is_step(insn) {
+            let known = self.0.entry(insn.address).or_default();
+            *known = u64::from(runs).max(*known);
         }
-        let (heaps, mut assumptions) = (Heaps::find(image), Assumptions::default());
-        assumptions.leave_out(&heaps.loans, "");
-        let calls = heaps.calls.iter().filter(|call| call.layer.is_ours()).map(|call| call.entry);
-        with_analyser(image, Model::new(Core::Untimed), &assumptions, |analyser| {
-            for entry in calls.chain(heaps.set_up.iter().copied()) {
-                let call = run(analyser, entry, false);
-                for record in image.loop_records.as_chunks::<4>().0.as_chunks::<2>().0 {
-                    let [address, runs] = record.map(u32::from_le_bytes);
-                    let address = address & !1;
-                    if runs > 0 && call.runs(address) && is_step(&analyser.decoder.at(address)) {
-                        let known = marks.0.entry(address).or_default();
-                        *known = u64::from(runs).max(*known);
-                    }
-                }
-            }
-        })?;
-        Ok(marks)
     }
 
     /// How often `head` can run, if each way back to it through `members` passes a mark.
     pub(crate) fn bound(
         &self,
-        edges: &Edges,
+        edges: &[Vec<(usize, Measure)>],
         members: &[usize],
         head: usize,
         address: impl Fn(usize) -> u32,

@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
 
+use crate::analyser::{Analyser, MAX_DEPTH, with_analyser};
 use crate::assumptions::Assumptions;
-use crate::bound::with_analyser;
 use crate::graph::{self, Node};
 use crate::image::Image;
 use crate::problem::{Cause, Problem};
 use crate::state::Context;
-use crate::summary::{Analyser, MAX_DEPTH, deeper};
+use crate::summary::deeper;
 use crate::timing::{Core, Model};
 
 /// The function that moves to borrowed pages, and what it takes of the old stack.

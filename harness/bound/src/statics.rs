@@ -5,15 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
+use crate::analyser::{Analyser, with_analyser};
 use crate::assumptions::Assumptions;
-use crate::bound::with_analyser;
 use crate::graph::{self, Node, reached_and_live};
 use crate::heap::{HeapCall, Layer, Operation};
 use crate::image::Image;
 use crate::insn::{Op, Operand, PC, Reg};
 use crate::state::Context;
 use crate::step;
-use crate::summary::Analyser;
 use crate::timing::{Core, Model};
 use crate::value::{Series, Value};
 

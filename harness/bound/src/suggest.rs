@@ -1,6 +1,6 @@
 //! What a user may have meant by a name that no function has.
 
-use crate::symbols::bare_path;
+use crate::bare_path::bare_path;
 
 /// The items whose names are near `wanted`, the nearest first.
 pub(crate) fn closest<T: Copy>(wanted: &str, named: &[(T, String)]) -> Vec<T> {

@@ -10,33 +10,35 @@ mod transfers;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
+use crate::alignment::Alignment;
+use crate::assumptions::Assumptions;
+use crate::decode::Decoder;
+use crate::image::Image;
 use crate::insn::{Cond, Insn, Onward, Op, SP};
 use crate::problem::Cause;
 use crate::state::{Context, State};
 use crate::step::{Flow, address, step};
-use crate::summary::{Analyser, Summary};
+use crate::summary::{End, Summary};
 use crate::value::Value;
 pub(crate) use ends::{dead_end, reached_and_live, saves_place};
-pub(crate) use outlined::{FrameUse, is_outlined};
+pub(crate) use outlined::{frame_use, is_outlined};
 pub(crate) use transfers::case_helper;
 
-/// How a function ends, with the stack pointer as it was on entry. The numbers stand in for the
-/// addresses of the nodes; no code lies there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u32)]
-pub(crate) enum End {
-    /// At the return address.
-    Return = u32::MAX,
-    /// At an address computed from it, as a helper for `switch` does.
-    Elsewhere = u32::MAX - 2,
-}
+/// What a graph needs to know of the program around its function.
+pub(crate) trait Program<'a> {
+    fn image(&self) -> &'a Image<'a>;
 
-impl End {
-    pub(crate) fn at(address: u32) -> Option<Self> {
-        [Self::Return, Self::Elsewhere].into_iter().find(|&end| end as u32 == address)
-    }
+    fn assumptions(&self) -> &'a Assumptions;
+
+    fn decoder(&mut self) -> &mut Decoder<'a>;
+
+    /// Where only the stack matters, and not the time: the functions that no jump is followed into.
+    fn stack_stops(&self) -> Option<&HashSet<u32>>;
+
+    /// What `callee` does when the instruction at `address` calls it. This may build further graphs.
+    fn summary_for_call(&mut self, address: u32, callee: u32, context: Context) -> Rc<Summary>;
 }
 
 /// One instruction under one set of masks, and within an IT block, one outcome of its condition.
@@ -94,6 +96,11 @@ impl Node {
         Some((self.state.stack_depth()? + pushed).max(stored.unwrap_or(0)))
     }
 
+    pub(crate) fn alignment(&self) -> Alignment {
+        let insn = self.insn.as_ref().filter(|_| !self.is_skipped());
+        insn.map_or(Alignment::Aligned, |insn| Alignment::of(insn, &self.state))
+    }
+
     /// Whether its condition is known to fail.
     pub(crate) fn is_skipped(&self) -> bool {
         let cond = self.insn.as_ref().and_then(|insn| insn.cond);
@@ -111,9 +118,9 @@ pub(crate) struct Edge {
 }
 
 /// The nodes; the first is the entry.
-pub(crate) fn build(analyser: &mut Analyser<'_>, entry: u32, context: Context) -> Vec<Node> {
+pub(crate) fn build(program: &mut dyn Program<'_>, entry: u32, context: Context) -> Vec<Node> {
     let mut builder = Builder {
-        analyser,
+        program,
         context,
         nodes: Vec::new(),
         index: HashMap::default(),
@@ -127,7 +134,7 @@ pub(crate) fn build(analyser: &mut Analyser<'_>, entry: u32, context: Context) -
 }
 
 struct Builder<'b, 'a> {
-    analyser: &'b mut Analyser<'a>,
+    program: &'b mut dyn Program<'a>,
     context: Context,
     nodes: Vec<Node>,
     index: HashMap<(u32, Option<u8>, Option<Cond>), usize>,
@@ -140,7 +147,7 @@ impl Builder<'_, '_> {
         let fresh = self.nodes.len();
         let node = *self.index.entry((address, state.masks, holds)).or_insert(fresh);
         if node == fresh {
-            let insn = End::at(address).is_none().then(|| self.analyser.decoder.at(address));
+            let insn = End::at(address).is_none().then(|| self.program.decoder().at(address));
             self.nodes.push(Node::new(address, insn, state, holds));
         } else if !self.nodes[node].state.join(&state) {
             return node;
@@ -179,7 +186,7 @@ impl Builder<'_, '_> {
         *node = Node::new(node.address, Some(Rc::clone(&insn)), state.clone(), holds);
 
         if let Some(why) = insn.lacking {
-            let text = self.analyser.decoder.text(insn.address);
+            let text = self.program.decoder().text(insn.address);
             self.nodes[index].cause = Some(Cause::NotOnCore(text, why));
         }
         if let Some(cond) = insn.cond {
@@ -197,7 +204,7 @@ impl Builder<'_, '_> {
                 return;
             }
         }
-        match step(self.analyser.image, &insn, &mut state) {
+        match step(self.program.image(), &insn, &mut state) {
             Flow::Next => {
                 let holds = insn.cond.or(holds).filter(|_| insn.it_continues && !insn.sets_flags);
                 self.link(index, insn.next(), state, false, holds);
@@ -215,7 +222,7 @@ impl Builder<'_, '_> {
                 }
             }
             Flow::Jump(_) | Flow::Call(_)
-                if self.analyser.assumptions.no_return_from.contains(&insn.address) => {}
+                if self.program.assumptions().no_return_from.contains(&insn.address) => {}
             Flow::Jump(value) => self.jump(index, &insn, self.pointer(value), state),
             Flow::Call(value) => self.call(index, &insn, self.pointer(value), state),
             Flow::Trap => {}
@@ -232,7 +239,7 @@ impl Builder<'_, '_> {
         onward: Onward,
         mut state: State,
     ) {
-        let cause = Cause::Instruction(self.analyser.decoder.text(insn.address), why);
+        let cause = Cause::Instruction(self.program.decoder().text(insn.address), why);
         match onward {
             Onward::Unknown => return self.refuse(node, cause),
             Onward::OtherStack => state.set(SP, Value::Unknown),
@@ -242,7 +249,7 @@ impl Builder<'_, '_> {
             }
         }
         // Waiting takes time, but no stack.
-        let matters = onward == Onward::OtherStack || self.analyser.stack_stops.is_none();
+        let matters = onward == Onward::OtherStack || self.program.stack_stops().is_none();
         self.nodes[node].cause = matters.then_some(cause);
         self.nodes[node].runs_unseen = onward == Onward::AfterHandler;
         self.link(node, insn.next(), state, false, None);

@@ -8,56 +8,30 @@ use crate::image::Image;
 use crate::insn::{Op, SP};
 use crate::state::{Context, State};
 use crate::step::address;
+use crate::summary::FrameUse;
 use crate::value::Value;
 
 pub(crate) fn is_outlined(image: &Image<'_>, entry: u32) -> bool {
     image.symbols.holding(entry).is_some_and(|it| it.name.starts_with("OUTLINED_FUNCTION_"))
 }
 
-/// What a piece does to the frame of its caller, by offsets from the stack pointer at the call.
-#[derive(Default)]
-pub(crate) struct FrameUse {
-    /// The offset and width of each store, and what is known to be there in the end.
-    stores: Vec<(i32, u8, Value)>,
-    exposed: Option<i32>,
-}
-
-impl FrameUse {
-    /// That of the piece with these nodes, where it returns in the state `end`.
-    pub(crate) fn of(nodes: &[Node], end: &State) -> Self {
-        let mut stores = Vec::new();
-        for node in nodes {
-            if let Some(insn) = &node.insn
-                && let Op::Transfer(transfer) = &insn.op
-                && !transfer.load
-                && let Value::Stack(first) = address(insn, transfer, &node.state)
-            {
-                let offsets = (0..transfer.count as i32).map(|word| first.wrapping_add(4 * word));
-                for offset in offsets.filter(|&offset| offset >= 0) {
-                    let value = Some(end.load(offset)).filter(|it| matches!(it, Value::Masks(_)));
-                    stores.push((offset, transfer.width, value.unwrap_or(Value::Unknown)));
-                }
+/// What the piece with these nodes does to its caller's frame, where it returns in the state `end`.
+pub(crate) fn frame_use(nodes: &[Node], end: &State) -> FrameUse {
+    let mut stores = Vec::new();
+    for node in nodes {
+        if let Some(insn) = &node.insn
+            && let Op::Transfer(transfer) = &insn.op
+            && !transfer.load
+            && let Value::Stack(first) = address(insn, transfer, &node.state)
+        {
+            let offsets = (0..transfer.count as i32).map(|word| first.wrapping_add(4 * word));
+            for offset in offsets.filter(|&offset| offset >= 0) {
+                let value = Some(end.load(offset)).filter(|it| matches!(it, Value::Masks(_)));
+                stores.push((offset, transfer.width, value.unwrap_or(Value::Unknown)));
             }
         }
-        Self { stores, exposed: end.exposed().map(|offset| offset.max(0)) }
     }
-
-    /// Does the same to the caller's state.
-    pub(crate) fn apply(&self, state: &mut State) {
-        let Value::Stack(top) = state.get(SP) else {
-            // A frame whose size is computed at run time is reached through the frame pointer.
-            if !self.stores.is_empty() || self.exposed.is_some() {
-                state.expose(Value::Stack(i32::MIN));
-            }
-            return;
-        };
-        for &(offset, width, value) in &self.stores {
-            state.store(top.wrapping_add(offset), width, value);
-        }
-        if let Some(offset) = self.exposed {
-            state.expose(Value::Stack(top.wrapping_add(offset)));
-        }
-    }
+    FrameUse { stores, exposed: end.exposed().map(|offset| offset.max(0)) }
 }
 
 impl Builder<'_, '_> {
@@ -71,7 +45,7 @@ impl Builder<'_, '_> {
 
     /// That of a call of `callee` from `state`.
     pub(super) fn context_for(&self, callee: u32, state: &State) -> Context {
-        let (image, mut context) = (self.analyser.image, state.context());
+        let (image, mut context) = (self.program.image(), state.context());
         if is_outlined(image, callee) {
             context.pointers = std::array::from_fn(|reg| match self.pointer(state.get(reg)) {
                 Value::Const(address) if image.symbols.starts_function(address ^ 1) => {

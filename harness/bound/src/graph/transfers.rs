@@ -5,12 +5,13 @@
 
 use std::rc::Rc;
 
-use super::{Builder, End};
+use super::Builder;
 use crate::image::Image;
 use crate::insn::{Insn, LR, Op, Operand, SP, Transfer};
 use crate::problem::Cause;
 use crate::state::{CALLEE_SAVED, State};
 use crate::step::table_at;
+use crate::summary::End;
 use crate::targets::targets;
 use crate::value::Value;
 
@@ -35,12 +36,12 @@ pub(crate) fn case_helper(image: &Image<'_>, address: u32) -> Option<(u8, bool, 
 
 impl Builder<'_, '_> {
     fn stated_targets(&self, insn: &Insn) -> Option<Vec<u32>> {
-        self.analyser.assumptions.targets.get(&insn.address).cloned()
+        self.program.assumptions().targets.get(&insn.address).cloned()
     }
 
     /// What the user states comes first, but does not hide the target that the instruction names.
     fn targets(&self, insn: &Insn, value: Value) -> Option<Vec<u32>> {
-        let derived = || targets(self.analyser.image, insn.address, value);
+        let derived = || targets(self.program.image(), insn.address, value);
         let Some(mut stated) = self.stated_targets(insn) else { return derived() };
         if let Op::Call(Operand::Imm(_)) | Op::Alu { a: Operand::Imm(_), .. } = insn.op {
             stated.extend(derived()?);
@@ -72,10 +73,10 @@ impl Builder<'_, '_> {
             return;
         };
         for target in targets {
-            if self.analyser.assumptions.no_return.contains(&target) {
+            if self.program.assumptions().no_return.contains(&target) {
                 self.nodes[node].dead_end = Some(target);
                 self.nodes[node].calls.push(target);
-            } else if self.analyser.is_stop(target) && !self.is_own(insn, target) {
+            } else if self.is_stop(target) && !self.is_own(insn, target) {
                 self.nodes[node].escapes = true;
                 self.nodes[node].calls.push(target);
             } else {
@@ -90,7 +91,7 @@ impl Builder<'_, '_> {
             && !self.is_local(insn, callee)
         {
             // For a helper that returns elsewhere, the targets say where.
-            let summary = self.analyser.summary_for_call(insn.address, callee, state.context());
+            let summary = self.program.summary_for_call(insn.address, callee, state.context());
             if summary.exits.iter().any(|exit| exit.end == End::Elsewhere) {
                 return self.call_function(node, insn, callee, &state);
             }
@@ -120,7 +121,7 @@ impl Builder<'_, '_> {
 
     fn call_function(&mut self, index: usize, insn: &Insn, callee: u32, state: &State) {
         let context = self.context_for(callee, state);
-        let summary = self.analyser.summary_for_call(insn.address, callee, context);
+        let summary = self.program.summary_for_call(insn.address, callee, context);
         let (is_last, linked) = (self.is_last(insn), self.nodes[index].edges.len());
         let mut strays = summary.strays;
         let exits = (0..summary.exits.len()).map(Some).chain(summary.escapes.then_some(None));
@@ -163,16 +164,20 @@ impl Builder<'_, '_> {
     fn cases(&self, insn: &Insn, helper: u32, state: &State) -> Option<Vec<u32>> {
         let is_direct = matches!(insn.op, Op::Call(Operand::Imm(_)));
         self.stated_targets(insn).filter(|_| is_direct).or_else(|| {
-            let (width, signed, shift) = case_helper(self.analyser.image, helper)?;
+            let (width, signed, shift) = case_helper(self.program.image(), helper)?;
             let base = insn.next().next_multiple_of(width.into());
             let table = table_at(base, state.get(0), width, signed, shift, base);
-            targets(self.analyser.image, insn.address, table)
+            targets(self.program.image(), insn.address, table)
         })
+    }
+
+    fn is_stop(&self, address: u32) -> bool {
+        self.program.stack_stops().is_some_and(|stops| stops.contains(&address))
     }
 
     /// Whether a call is ARMv6-M's long jump, or one of a subroutine within its own function.
     fn is_local(&self, insn: &Insn, callee: u32) -> bool {
-        let symbols = &self.analyser.image.symbols;
+        let symbols = &self.program.image().symbols;
         let own = symbols.holding(insn.address);
         own.is_some_and(|own| (own.start + 1..own.end()).contains(&callee))
             && !symbols.starts_function(callee)
@@ -180,12 +185,12 @@ impl Builder<'_, '_> {
 
     /// Whether `insn` lies in the function that starts at `start`.
     fn is_own(&self, insn: &Insn, start: u32) -> bool {
-        self.analyser.image.symbols.holding(insn.address).is_some_and(|own| own.start == start)
+        self.program.image().symbols.holding(insn.address).is_some_and(|own| own.start == start)
     }
 
     /// Whether at most a NOP lies between `insn` and data or the end of its function.
     fn is_last(&self, insn: &Insn) -> bool {
-        let image = self.analyser.image;
+        let image = self.program.image();
         let end = image.symbols.holding(insn.address).map_or(u32::MAX, |function| function.end());
         let ends_at = |address: u32| address >= end || !image.is_code(address);
         let is_padding = matches!(image.bytes(insn.next()), [0x00, 0xbf, ..] | [0xc0, 0x46, ..]);

@@ -1,6 +1,7 @@
 //! Fourier-Motzkin elimination, on whole numbers.
 
 use crate::affine::Affine;
+use crate::gcd::gcd;
 
 /// The factors of `i`, `j`, `d` and `n`, and a constant. The sum is at least 0.
 pub(crate) type Inequality = [i128; 5];
@@ -21,13 +22,9 @@ pub(crate) fn sum(a: Inequality, b: Inequality) -> Inequality {
     std::array::from_fn(|at| a[at] + b[at])
 }
 
-fn gcd(a: i128, b: i128) -> i128 {
-    if b == 0 { a.abs() } else { gcd(b, a % b) }
-}
-
 /// The same for whole numbers, and stricter for others.
 fn tightened(row: Inequality) -> Inequality {
-    let divisor = row[..4].iter().copied().fold(0, gcd).max(1);
+    let divisor = row[..4].iter().copied().fold(0, gcd).abs().max(1);
     row.map(|factor| factor.div_euclid(divisor))
 }
 

@@ -12,8 +12,9 @@ use fastrand::Rng;
 
 use crate::affine::Affine;
 use crate::family::Family;
+use crate::gcd::gcd;
 use crate::plan::{self, OUR_FAULT};
-use crate::problem::{self, Block, gcd};
+use crate::problem::{self, Block};
 use crate::shape::{Shapes, Terms};
 use crate::table::{self, Step};
 use crate::verify::{Call, verify, verify_table};

@@ -22,6 +22,7 @@ mod eliminate;
 mod families;
 mod family;
 mod fitting;
+mod gcd;
 mod lifetimes;
 mod pack;
 mod period;

@@ -5,6 +5,7 @@ use std::fmt::{Display, Write};
 use steadyheap_replay::Kind;
 use steadyheap_trace::Trace;
 
+use crate::gcd::gcd;
 use crate::shape::{Gap, Shapes, Terms};
 
 /// A block that lives from `lower` until just before `upper`.
@@ -167,10 +168,6 @@ pub(crate) fn rounded_peak(blocks: &[Block]) -> u64 {
     let granule = granule(blocks);
     let real = blocks.iter().filter(|block| block.is_real());
     peak(real.map(|block| (block.lower, block.upper, block.size.next_multiple_of(granule))))
-}
-
-pub(crate) fn gcd(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { gcd(b, a % b) }
 }
 
 /// The end of the highest block.

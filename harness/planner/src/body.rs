@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use crate::block::{self, Block};
 use crate::fitting::{Taken, Timeline};
-use crate::problem::{self, Block};
 use crate::shape::{Piece, Shapes};
 
 /// A block that takes memory, with its time in sections.
@@ -28,7 +28,7 @@ impl Body {
         let pieces: Vec<(Piece, usize)> = (0..shapes.blocks.len()).flat_map(of).collect();
         let life =
             |(it, _): &(Piece, _)| Block { lower: it.lower, upper: it.upper, size: 1, align: 1 };
-        let (items, sections) = problem::items(&pieces.iter().map(life).collect::<Vec<Block>>());
+        let (items, sections) = block::items(&pieces.iter().map(life).collect::<Vec<Block>>());
         let (obstacles, mut bodies) = (Timeline::fixed(shapes), Vec::<Self>::new());
         let mut places: Vec<Option<usize>> = vec![None; shapes.blocks.len()];
         for item in items {

@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use fastrand::Rng;
 
+use crate::block::{self, Block};
 use crate::fitting::{Timeline, Tops};
 use crate::pack::Goal;
-use crate::problem::{self, Block};
 use crate::shape::Shapes;
 
 /// The search ends after so many orders without a gain.
@@ -141,7 +141,7 @@ pub(crate) fn reduce(
     };
     let least: u64 = groups.iter().map(overflow).sum();
     let cost = |offsets: &[u64]| {
-        let bytes = problem::height(blocks, offsets);
+        let bytes = block::height(blocks, offsets);
         (bytes.saturating_sub(goal.capacity.unwrap_or(bytes)), mover.misses(offsets), bytes)
     };
     let (mut best, mut rng) = (cost(offsets), Rng::with_seed(1));

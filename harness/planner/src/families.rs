@@ -11,13 +11,14 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use fastrand::Rng;
 
 use crate::affine::Affine;
+use crate::block::{self, Block};
 use crate::family::Family;
 use crate::gcd::gcd;
 use crate::plan::{self, OUR_FAULT};
-use crate::problem::{self, Block};
 use crate::shape::{Shapes, Terms};
+use crate::table::Call;
 use crate::table::{self, Step};
-use crate::verify::{Call, verify, verify_table};
+use crate::verify::{verify, verify_table};
 
 const INSTEAD: &str = "plan for one length instead, with --length";
 const MAX_FAMILIES: usize = 32;
@@ -208,10 +209,10 @@ pub fn plan_families(families: &[Family], deadline: Instant) -> Result<GeneralPl
         let ((blocks, terms), offsets) =
             (blocks(n)?, families.iter().zip(&seats).flat_map(place).collect::<Vec<u64>>());
         verify(&blocks, &terms, &offsets, bytes.at(n, 0) as u64).context(OUR_FAULT)?;
-        let call = |it: &problem::Event| {
+        let call = |it: &block::Event| {
             (if it.allocates { blocks[it.block].size } else { 0 }, offsets[it.block])
         };
-        Ok(problem::events(&blocks).iter().map(call).collect())
+        Ok(block::events(&blocks).iter().map(call).collect())
     };
     let known = [table::once(&calls(settled)?, None), table::once(&calls(settled + 1)?, None)];
     let at = |n: i64| extrapolate(&known, n - settled);

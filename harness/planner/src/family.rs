@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 use steadyheap_trace::quoted;
 
 use crate::affine::Affine;
+use crate::block::Block;
 use crate::eliminate::{self, D, I, Inequality, J, sum, term};
-use crate::problem::Block;
 use crate::shape::{self, Gap, Piece, Terms};
 
 /// Of a fixed offset, so that all other blocks fit above it in 63 bits.

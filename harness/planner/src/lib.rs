@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! sheet, lifetimes   a CSV file as a `family` of `affine` times a row, or as the blocks of a `problem`
-//! shape              the gaps and fixed offsets of blocks
+//! block, shape       the lifetimes of blocks, and their gaps and fixed offsets
 //! pack               the least memory: `skyline` and `fitting` for quick plans, and for the complete
 //!                    search, `search` on each `body`, and `untangle`
 //! period             a repeating phase, folded onto one round
@@ -16,6 +16,7 @@
 //! This crate is an internal part of the `steadyheap` command, not public API.
 
 mod affine;
+mod block;
 mod body;
 mod conflicts;
 mod eliminate;
@@ -38,6 +39,7 @@ mod untangle;
 mod verify;
 
 pub use affine::Affine;
+pub use block::Block;
 pub use conflicts::{Cache, Misses};
 pub use families::{GeneralPlan, plan_families};
 pub use family::Family;
@@ -45,6 +47,6 @@ pub use lifetimes::{Lifetimes, is_lifetimes};
 pub use pack::Goal;
 pub use period::Period;
 pub use plan::{Plan, Wishes, plan};
-pub use problem::{Block, Problem};
+pub use problem::Problem;
 pub use shape::Gap;
 pub use table::Step;

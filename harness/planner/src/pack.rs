@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use fastrand::Rng;
 
+use crate::block::{self, Block, Item};
 use crate::body::Body;
 use crate::fitting::{self, Timeline};
-use crate::problem::{self, Block, Item};
 use crate::search::{Outcome, Search};
 use crate::shape::{Shapes, Terms};
 use crate::{skyline, untangle};
@@ -84,13 +84,13 @@ impl<'a> Packer<'a> {
     /// Makes the quick plans. The first takes no notice of the deadline.
     fn quick(shapes: Shapes<'a>, goal: Goal) -> Self {
         let (blocks, is_plain) = (shapes.blocks, !shapes.has_gaps() && !shapes.has_fixed());
-        let granule = if is_plain { problem::granule(blocks) } else { 1 };
+        let granule = if is_plain { block::granule(blocks) } else { 1 };
         let slack = blocks.iter().map(|it| it.size.next_multiple_of(granule) - it.size).max();
         let least = shapes.peak_live().max(match slack {
-            Some(slack @ 1..) => problem::rounded_peak(blocks).saturating_sub(slack),
-            _ => problem::height(blocks, &shapes.given_offsets()),
+            Some(slack @ 1..) => block::rounded_peak(blocks).saturating_sub(slack),
+            _ => block::height(blocks, &shapes.given_offsets()),
         });
-        let (mut items, sections) = problem::items(blocks);
+        let (mut items, sections) = block::items(blocks);
         items.iter_mut().for_each(|item| item.size = item.size.next_multiple_of(granule));
         let mut pieces = items.iter().flat_map(|item| shapes.pieces(item.block));
         let can_search = items.len() <= SEARCH_BLOCKS && pieces.nth(SEARCH_PIECES).is_none();
@@ -117,7 +117,7 @@ impl<'a> Packer<'a> {
 
     /// Takes an offset for each block, and tells whether that is the best so far.
     fn offer(&mut self, offsets: Vec<u64>) -> bool {
-        let bytes = problem::height(self.shapes.blocks, &offsets);
+        let bytes = block::height(self.shapes.blocks, &offsets);
         let is_better = bytes < self.best.bytes;
         if is_better {
             (self.best.offsets, self.best.bytes) = (offsets, bytes);

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use anyhow::{Result, ensure};
 
-use crate::problem::{Block, Event, NEVER};
+use crate::block::{Block, Event, NEVER};
 use crate::shape::{Gap, Shapes, Terms};
 
 /// No more calls than this are made up to continue a short trace.

@@ -5,13 +5,15 @@ use std::borrow::Cow;
 use anyhow::{Context, Result, bail};
 use steadyheap_trace::quoted;
 
+use crate::block::{self, Event};
 use crate::conflicts::{self, Cache, Misses};
 use crate::pack::{Goal, pack};
 use crate::period::{self, Period, Token};
-use crate::problem::{self, Event, Problem};
+use crate::problem::Problem;
 use crate::shape::Shapes;
+use crate::table::Call;
 use crate::table::{self, Step};
-use crate::verify::{Call, Clash, clash, verify, verify_table};
+use crate::verify::{Clash, clash, verify, verify_table};
 
 pub(crate) const OUR_FAULT: &str = "the plan fails its check, which is a fault of the planner";
 
@@ -108,7 +110,7 @@ pub fn plan(problem: &Problem, wishes: &Wishes) -> Result<Plan> {
 
     let kept = Shapes { blocks: &blocks, ..shapes };
     let peak_live = kept.peak_live();
-    let least = least.max(peak_live).max(problem::height(&blocks, &kept.given_offsets()));
+    let least = least.max(peak_live).max(block::height(&blocks, &kept.given_offsets()));
     let is_kept = blocks.iter().zip(&problem.blocks).map(|(now, before)| now == before);
     let offsets = is_kept.zip(offsets).map(|(is_kept, offset)| is_kept.then_some(offset)).collect();
     Ok(Plan {
@@ -214,7 +216,7 @@ fn place(
         .then(|| conflicts::reduce(shapes, &mut packing.offsets, wishes.cache, &groups, goal));
     Draft {
         offsets: of_call.iter().map(|&block| packing.offsets[block]).collect(),
-        bytes: problem::height(shapes.blocks, &packing.offsets),
+        bytes: block::height(shapes.blocks, &packing.offsets),
         least: packing.least,
         misses,
     }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::problem::{self, Block};
+use crate::block::{self, Block};
 
 /// From `lower` until just before `upper`, a block leaves its bytes to others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -125,7 +125,7 @@ impl<'a> Shapes<'a> {
     /// The most bytes that these blocks use at once.
     pub(crate) fn peak_of(self, blocks: impl Iterator<Item = usize>) -> u64 {
         let pieces = blocks.flat_map(|block| self.pieces(block));
-        problem::peak(pieces.map(|it| (it.lower, it.upper, it.end - it.start)))
+        block::peak(pieces.map(|it| (it.lower, it.upper, it.end - it.start)))
     }
 
     /// The most bytes that are in use at once.

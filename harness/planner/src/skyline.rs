@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
-use crate::problem::Item;
+use crate::block::Item;
 
 /// Finds the most urgent unplaced item within a stretch of time: a k-d tree on both ends.
 struct Tree<'a> {

@@ -1,6 +1,7 @@
 //! The calls of a plan in order, with each repeating run as a chunk.
 
-use crate::verify::Call;
+/// A call, as a table has it: the size, or 0 for a free, and the offset.
+pub(crate) type Call = (u64, u64);
 
 /// Chunks of up to this many calls are found anywhere.
 const LONGEST: usize = 64;

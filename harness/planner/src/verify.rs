@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::problem::Block;
+use crate::block::Block;
 use crate::shape::Terms;
-use crate::table::Step;
+use crate::table::{Call, Step};
 
 /// Two blocks that use the same byte.
 pub(crate) struct Clash {
@@ -76,9 +76,6 @@ pub(crate) fn verify(blocks: &[Block], terms: &[Terms], offsets: &[u64], bytes: 
     }
     Ok(())
 }
-
-/// A call, as a table has it: the size, or 0 for a free, and the offset.
-pub(crate) type Call = (u64, u64);
 
 /// Follows a table as the allocator does. Its calls begin with `calls`, and end with them unless it
 /// jumps back. No block overlaps another, and after a jump all is as it was the first time there.

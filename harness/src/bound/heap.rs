@@ -3,19 +3,9 @@
 use anyhow::{Result, bail};
 use steadyheap_bound::{Analysis, HeapCall, Heaps, Layer, Operation, statics_of};
 
-use super::{Job, heap_report};
+use super::Job;
+use super::heap_report::{self, Row};
 use crate::{CheckFailed, output};
-
-/// One call, or for one that may set an `ArrayHeap` up, its first use or its later ones.
-pub struct Row {
-    pub call: HeapCall,
-    pub is_first_use: bool,
-    /// The statics that it is known to serve.
-    pub statics: Vec<String>,
-    /// What it leaves out, in words.
-    pub scope: Vec<&'static str>,
-    pub analysis: Analysis,
-}
 
 const NO_HEAP: &str = "no allocator's call was found. Either the program never allocates, and the \
     linker has left its heap out, or the compiler has put all calls in line, as it may with a \

@@ -4,12 +4,22 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use serde_json::json;
-use steadyheap_bound::{Layer, Operation};
+use steadyheap_bound::{Analysis, HeapCall, Layer, Operation};
 
 use super::Job;
-use super::heap::Row;
 use super::report::Report;
 use crate::output::{self, Format, Record, grouped};
+
+/// One call, or for one that may set an `ArrayHeap` up, its first use or its later ones.
+pub struct Row {
+    pub call: HeapCall,
+    pub is_first_use: bool,
+    /// The statics that it is known to serve.
+    pub statics: Vec<String>,
+    /// What it leaves out, in words.
+    pub scope: Vec<&'static str>,
+    pub analysis: Analysis,
+}
 
 pub fn render(job: &Job<'_>, rows: &[Row]) -> Result<String> {
     let reports: Vec<(&Row, Report<'_>)> = rows

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use steadyheap_replay::{Kind, Op, Subject};
 
-use super::html::Profile;
+use super::profile::Profile;
 use crate::machine::{Bounds, KIND_NAMES};
 use crate::sizing::jobs;
 

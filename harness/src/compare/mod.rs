@@ -2,6 +2,7 @@
 
 mod figures;
 mod html;
+mod profile;
 mod report;
 
 use std::fs;
@@ -20,6 +21,7 @@ use crate::sizing::{self, Fitted, jobs};
 use crate::trace::{Reading, Trace};
 use crate::{CheckFailed, units, workloads};
 use figures::{Calls, Cost, Fit, Row, Summary};
+use profile::Profile;
 use report::Comparison;
 
 #[derive(clap::Args)]
@@ -155,7 +157,7 @@ fn fit(
     let profile = args
         .html
         .as_ref()
-        .map(|_| html::Profile::take(machine, job, cycles.as_ref().unwrap_or(&costs), jobs));
+        .map(|_| Profile::take(machine, job, cycles.as_ref().unwrap_or(&costs), jobs));
     let profile = profile.transpose()?;
     let calls = Calls {
         measured: Cost::by_kind(&job.trace.ops, &costs),

@@ -2,7 +2,8 @@
 
 use foldhash::HashMap;
 
-use crate::builder::{Builder, Invalid};
+use crate::builder::Builder;
+use crate::invalid::Invalid;
 use crate::memory;
 use crate::skips::{Skip, Skips, counted};
 

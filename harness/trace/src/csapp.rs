@@ -3,8 +3,9 @@
 //! In each edition of the lab, the third number is the count of operations. Its driver keeps a
 //! pointer for each ID, which starts as null, and passes it to `realloc` and `free`.
 
-use crate::builder::{DEFAULT_ALIGN, Invalid};
+use crate::builder::DEFAULT_ALIGN;
 use crate::functions::Call;
+use crate::invalid::Invalid;
 use crate::logs::{Calls, Log};
 use crate::skips::{Skip, counted};
 use crate::text::{Line, code, parse_line};

@@ -3,8 +3,9 @@
 //! It may print each call twice, as an event and as a message, and ends with a report that repeats
 //! the leaked blocks. A reallocation is a free and an allocation.
 
-use crate::builder::{DEFAULT_ALIGN, Invalid};
+use crate::builder::DEFAULT_ALIGN;
 use crate::functions;
+use crate::invalid::Invalid;
 use crate::logs::{Calls, Log, value};
 use crate::skips::Skip;
 

@@ -10,6 +10,7 @@ mod esp_idf;
 mod foreign;
 mod functions;
 mod input;
+mod invalid;
 mod logs;
 mod mbed;
 mod memory;
@@ -28,8 +29,9 @@ use steadyheap_replay::Op;
 
 use crate::detect::Found;
 
-pub use builder::{Builder, DEFAULT_ALIGN, Invalid, MAX_LIVE};
+pub use builder::{Builder, DEFAULT_ALIGN};
 pub use input::{Input, Lines, number, quoted};
+pub use invalid::{Invalid, MAX_LIVE};
 pub use text::write;
 
 /// A valid sequence of operations.

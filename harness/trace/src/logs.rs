@@ -1,9 +1,10 @@
 //! What the readers of other tools' logs share.
 
 use crate::addresses::Addresses;
-use crate::builder::{DEFAULT_ALIGN, Invalid};
+use crate::builder::DEFAULT_ALIGN;
 use crate::functions::Call;
 use crate::input::number;
+use crate::invalid::Invalid;
 use crate::skips::Skip;
 
 /// The reader of one format. It gets lines in lower case, and ignores those of the program.

@@ -7,8 +7,9 @@
 //! #f:0x0;0x8000131-0x20001100              free
 //! ```
 
-use crate::builder::{DEFAULT_ALIGN, Invalid};
+use crate::builder::DEFAULT_ALIGN;
 use crate::functions::{Call, address, size};
+use crate::invalid::Invalid;
 use crate::logs::{Calls, Log};
 use crate::skips::Skip;
 

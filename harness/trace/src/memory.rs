@@ -6,7 +6,7 @@ use std::hint::black_box;
 
 use foldhash::HashMap;
 
-use crate::builder::Invalid;
+use crate::invalid::Invalid;
 
 /// What growth leaves free for allocations that cannot fail: the longest line, and the messages.
 const SPARE_BYTES: usize = 32 << 20;

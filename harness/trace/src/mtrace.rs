@@ -4,8 +4,9 @@
 //! second `= Start` begins another process or another run, and the log names neither. After a
 //! later fork, only an address that is handed out twice or a call after `= End` gives it away.
 
-use crate::builder::{DEFAULT_ALIGN, Invalid};
+use crate::builder::DEFAULT_ALIGN;
 use crate::functions::Call;
+use crate::invalid::Invalid;
 use crate::logs::{Calls, Log, value};
 use crate::skips::{Skip, counted};
 

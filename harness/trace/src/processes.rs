@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::builder::Invalid;
+use crate::invalid::Invalid;
 use crate::memory;
 use crate::skips::counted;
 

@@ -6,8 +6,9 @@ use anyhow::{Result, anyhow};
 use steadyheap_replay::Kind;
 
 use crate::Trace;
-use crate::builder::{Builder, DEFAULT_ALIGN, Invalid};
+use crate::builder::{Builder, DEFAULT_ALIGN};
 use crate::input::{Lines, number, quoted};
+use crate::invalid::Invalid;
 
 /// Starts a comment that carries a warning from the log that the trace was converted from.
 const WARNING: &str = "# warning: ";

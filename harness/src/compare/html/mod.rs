@@ -1,19 +1,17 @@
 //! A comparison as one page, without scripts or links to anything else.
 
 mod charts;
-mod profile;
 
 use anyhow::Result;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use plotters::style::{BLACK, Color, RGBColor};
 
 use super::figures::{Calls, Fit, Row};
+use super::profile::{Profile, WATCHED_CALLS};
 use super::report::{Comparison, cost_cell};
 use crate::machine::{Cpu, KIND_NAMES};
 use crate::output::grouped;
 use charts::{Dot, Line, colour};
-pub use profile::Profile;
-use profile::WATCHED_CALLS;
 
 pub fn page(comparison: &Comparison<'_>) -> Result<String> {
     let traces: Vec<&[Row<'_>]> = comparison.by_trace();

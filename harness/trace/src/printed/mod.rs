@@ -15,8 +15,8 @@ use foldhash::HashMap;
 use nesting::Nesting;
 use syntax::{Callee, Event, Events, Outcome};
 
-use crate::builder::Invalid;
 use crate::functions::Function;
+use crate::invalid::Invalid;
 use crate::logs::{Calls, Log};
 use crate::memory;
 use crate::processes::{self, Processes};

@@ -2,8 +2,8 @@
 //! `operator new` calls `malloc`, only the outer call counts.
 
 use super::syntax::Callee;
-use crate::builder::Invalid;
 use crate::functions::Call;
+use crate::invalid::Invalid;
 use crate::logs::Calls;
 use crate::skips::Skip;
 

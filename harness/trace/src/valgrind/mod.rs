@@ -20,7 +20,7 @@ use open_lines::OpenLines;
 use threads::Threads;
 use tokens::{Begun, Returned, Token, Tokens};
 
-use crate::builder::Invalid;
+use crate::invalid::Invalid;
 use crate::logs::{Calls, Log};
 use crate::processes::{self, Processes};
 use crate::skips::Skip;

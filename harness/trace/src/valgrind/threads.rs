@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use super::open_lines::hands_over;
 use super::tokens::{Begun, Returned};
-use crate::builder::Invalid;
 use crate::functions::{Call, Function};
+use crate::invalid::Invalid;
 use crate::logs::Calls;
 use crate::memory;
 use crate::skips::{Skip, counted};

@@ -16,10 +16,11 @@ use steadyheap_bound::Core;
 use steadyheap_cross::Target;
 use steadyheap_replay::{Cache, Geometry, SUBJECTS, Subject};
 
+use crate::heap_search::{self, Fitted};
+use crate::jobs;
 use crate::machine::{BuildOptions, Guest, Host, Job, KIND_NAMES, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
-use crate::sizing::{self, Fitted, jobs};
 use crate::trace::{Reading, Trace};
 use crate::{CheckFailed, compare, units, workloads};
 use footprint::Footprint;
@@ -122,13 +123,13 @@ fn figures(
     job: Job<'_>,
     progress: &Progress,
 ) -> Result<Fitted<Figures>> {
-    let heap = match sizing::heap_for(machine, job, args.heap, 16_384, progress)? {
+    let heap = match heap_search::heap_for(machine, job, args.heap, 16_384, progress)? {
         Ok(heap) => heap,
         Err(misfit) => return Ok(Err(misfit)),
     };
     let job = Job { heap, ..job };
     let report = machine.replay(job)?;
-    if let Err(misfit) = sizing::verdict(report.outcome, heap)? {
+    if let Err(misfit) = heap_search::verdict(report.outcome, heap)? {
         return Ok(Err(misfit));
     }
     let watch = |guest: &Guest| -> Result<Footprint> {

@@ -6,8 +6,8 @@ use std::collections::BinaryHeap;
 use steadyheap_replay::{Kind, Op, Subject};
 
 use super::profile::Profile;
+use crate::jobs;
 use crate::machine::{Bounds, KIND_NAMES};
-use crate::sizing::jobs;
 
 pub const KINDS: [Kind; 3] = [Kind::Alloc, Kind::Free, Kind::Realloc];
 

@@ -14,10 +14,11 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::builder::PossibleValuesParser;
 use steadyheap_replay::{SUBJECTS, Subject};
 
+use crate::heap_search::{self, Fitted};
+use crate::jobs;
 use crate::machine::{self, BuildOptions, Cpu, Job, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
-use crate::sizing::{self, Fitted, jobs};
 use crate::trace::{Reading, Trace};
 use crate::{CheckFailed, units, workloads};
 use figures::{Calls, Cost, Fit, Row, Summary};
@@ -142,14 +143,14 @@ fn fit(
     jobs: usize,
     progress: &Progress,
 ) -> Result<Fitted<Fit>> {
-    let heap = match sizing::heap_for(machine, job, args.heap, 1024, progress)? {
+    let heap = match heap_search::heap_for(machine, job, args.heap, 1024, progress)? {
         Ok(heap) => heap,
         Err(misfit) => return Ok(Err(misfit)),
     };
     let job = Job { heap, ..job };
     let (report, mut costs) = machine.measure(job)?;
     costs.truncate(args.first.map_or(usize::MAX, usize::from));
-    let placement = match sizing::verdict(report.outcome, heap)? {
+    let placement = match heap_search::verdict(report.outcome, heap)? {
         Ok(done) => done.placement,
         Err(misfit) => return Ok(Err(misfit)),
     };

@@ -6,9 +6,9 @@ use anyhow::Result;
 use serde::Serialize;
 use steadyheap_replay::{Kind, Op, Outcome};
 
+use crate::heap_search;
 use crate::machine::{Host, Job, Machine};
 use crate::output::grouped;
-use crate::sizing;
 use crate::trace::Trace;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -39,7 +39,7 @@ pub struct Failure {
 impl Failure {
     pub fn find(job: Job<'_>) -> Result<Option<Self>> {
         let (outcome, stats) = Host::replay_shifted(job, 0)?;
-        let _ = sizing::verdict(outcome, job.heap)?;
+        let _ = heap_search::verdict(outcome, job.heap)?;
         let (Outcome::Exhausted { at }, Some(stats)) = (outcome, stats) else { return Ok(None) };
         let (op, earlier) = (job.trace.ops[at as usize], &job.trace.ops[..at as usize]);
         let mut history = earlier.iter().rev().filter(|other| other.slot == op.slot);

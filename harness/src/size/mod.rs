@@ -13,10 +13,11 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::PossibleValuesParser;
 use steadyheap_replay::{SUBJECTS, Subject};
 
+use crate::heap_search::{self, Fitted, Misfit};
+use crate::jobs;
 use crate::machine::{Host, Job, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
-use crate::sizing::{self, Fitted, Misfit, jobs};
 use crate::trace::Reading;
 use crate::{CheckFailed, compare, units, workloads};
 use demand::Demand;
@@ -105,12 +106,13 @@ pub fn run(args: &Args) -> Result<()> {
     let subjects = compare::select(&args.allocators, is_ours);
     let progress = Progress::start(subjects.len());
     let work = |job| -> Result<Fitted<_>> {
-        let needed = sizing::heap_for(&Host, job, None, 16_384, &progress)?;
+        let needed = heap_search::heap_for(&Host, job, None, 16_384, &progress)?;
         let recommended =
             needed.as_ref().ok().map(|&heap| recommend(Job { heap, ..job }, args.margin));
         let recommended = recommended.transpose()?.flatten();
         let given = args.heap.map(|heap| Job { heap, ..job });
-        let failure = given.inspect(|&job| sizing::announce(job, &progress)).map(Failure::find);
+        let failure =
+            given.inspect(|&job| heap_search::announce(job, &progress)).map(Failure::find);
         Ok(Ok((needed, recommended, failure.transpose()?.flatten())))
     };
     let row = |jobs::Row { subject, fit, .. }: jobs::Row<'_, _>| {
@@ -152,7 +154,7 @@ fn recommend(job: Job<'_>, margin: u16) -> Result<Option<usize>> {
         let others = std::iter::repeat_with(|| 8 * random.usize(..heap.max(4096) / 8));
         for shift in [8, 0].into_iter().chain(others).take(STARTS) {
             let (outcome, _) = Host::replay_shifted(Job { heap, ..job }, shift)?;
-            if sizing::verdict(outcome, heap)?.is_err() {
+            if heap_search::verdict(outcome, heap)?.is_err() {
                 heap = round(heap + 1);
                 continue 'sizes;
             }

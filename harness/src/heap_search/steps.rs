@@ -1,4 +1,4 @@
-//! Finds a small heap on which a trace runs.
+//! Which sizes the search tries, and in what order.
 
 use anyhow::Result;
 

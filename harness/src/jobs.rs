@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use rayon::prelude::*;
 use steadyheap_replay::Subject;
 
-use super::{Fitted, Misfit};
+use crate::heap_search::{Fitted, Misfit};
 use crate::machine::{Job, Machine, OutOfTime};
 use crate::progress::Progress;
 use crate::trace::{Reading, Trace};

@@ -1,7 +1,6 @@
-//! The heap that a trace needs on an allocator.
+//! The search for the heap that a trace needs on an allocator, for `compare`, `cache` and `size`.
 
-pub mod jobs;
-mod search;
+mod steps;
 
 use std::fmt;
 
@@ -61,9 +60,9 @@ pub fn heap_for(
     let limit = machine.max_heap().min(job.subject().max_heap);
     let heap = match given {
         Some(heap) => Ok(Some(heap)),
-        None if job.subject().grows_upward => search::highest_end(peak_live, limit, extent),
+        None if job.subject().grows_upward => steps::highest_end(peak_live, limit, extent),
         None => {
-            search::smallest_heap(peak_live, limit, resolution, |heap| Ok(extent(heap)?.is_some()))
+            steps::smallest_heap(peak_live, limit, resolution, |heap| Ok(extent(heap)?.is_some()))
         }
     };
     // The search may outgrow this machine's memory as it may outgrow the largest heap.

@@ -12,17 +12,15 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
-use steadyheap_bound::Core;
 use steadyheap_cross::Target;
 use steadyheap_replay::{Cache, Geometry, SUBJECTS, Subject};
 
 use crate::heap_search::{self, Fitted};
-use crate::jobs;
-use crate::machine::{BuildOptions, Guest, Host, Job, KIND_NAMES, Machine};
+use crate::machine::{BuildOptions, Cpu, Guest, Job, KIND_NAMES, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::trace::{Reading, Trace};
-use crate::{CheckFailed, compare, units, workloads};
+use crate::{CheckFailed, jobs, units, workloads};
 use footprint::Footprint;
 use sets::Heuristic;
 
@@ -87,7 +85,7 @@ pub fn run(args: &Args) -> Result<()> {
     let usual = |subject: &Subject| {
         !subject.on_request && (subject.guarantee.is_some() || subject.name == "tlsf")
     };
-    let subjects = compare::select(&args.allocators, usual);
+    let subjects = jobs::select(&args.allocators, usual);
     if let Some(option) = args.build.given().filter(|_| args.scheduler || args.size_only) {
         bail!("{option} is for the calls that are watched under QEMU, and here none are");
     }
@@ -97,39 +95,32 @@ pub fn run(args: &Args) -> Result<()> {
     let mut traces: Vec<Trace> = jobs::load(args.reading, &args.traces)?;
     traces.iter_mut().for_each(|trace| args.sets.apply(&mut trace.ops));
 
-    let progress = Progress::start(traces.len() * subjects.len());
-    progress.say("building the guest".to_owned());
     let build = (!args.size_only).then(|| args.build.for_target(Target::V7em));
-    let guest = build.map(|build| Guest::build(build, Core::M4, args.time_limit)).transpose()?;
-    let machine: &dyn Machine = guest.as_ref().map_or(&Host, |guest| guest);
-    for trace in &traces {
-        machine.admit(trace).map_err(|error| anyhow::anyhow!("{error}; use --size-only"))?;
-    }
-    let max_heap = machine.max_heap();
-    ensure!(args.heap.is_none_or(|heap| heap <= max_heap), "--heap is at most {max_heap} here");
-
-    let work = |job| figures(args, machine, guest.as_ref(), job, &progress);
-    let rows: Vec<Row<'_>> =
-        jobs::run(machine, (&traces, &subjects), Some(args.time_limit), &progress, work)?;
-    drop(progress);
+    let set_up = jobs::SetUp {
+        traces: &traces,
+        subjects: &subjects,
+        cpu: Cpu::CortexM4,
+        build,
+        heap: args.heap,
+        resolution: 16_384,
+        time_limit: args.time_limit,
+        host_option: "--size-only",
+        on_machine: "here",
+    };
+    let (machine, rows) =
+        set_up.run(|machine, job, progress| figures(args, machine, job, progress))?;
     output::print(&report::render(&rows, args.sets, build, args.format)?)?;
-    judge(args, &rows, guest.as_ref())
+    judge(args, &rows, machine.guest())
 }
 
 fn figures(
     args: &Args,
     machine: &dyn Machine,
-    guest: Option<&Guest>,
     job: Job<'_>,
     progress: &Progress,
 ) -> Result<Fitted<Figures>> {
-    let heap = match heap_search::heap_for(machine, job, args.heap, 16_384, progress)? {
-        Ok(heap) => heap,
-        Err(misfit) => return Ok(Err(misfit)),
-    };
-    let job = Job { heap, ..job };
     let report = machine.replay(job)?;
-    if let Err(misfit) = heap_search::verdict(report.outcome, heap)? {
+    if let Err(misfit) = heap_search::verdict(report.outcome, job.heap)? {
         return Ok(Err(misfit));
     }
     let watch = |guest: &Guest| -> Result<Footprint> {
@@ -146,7 +137,8 @@ fn figures(
         })?;
         Ok(footprint)
     };
-    Ok(Ok(Figures { heap, tables: report.control_bytes, footprint: guest.map(watch).transpose()? }))
+    let footprint = machine.guest().map(watch).transpose()?;
+    Ok(Ok(Figures { heap: job.heap, tables: report.control_bytes, footprint }))
 }
 
 /// A broken guarantee fails the check, and so do a given heap that is too small and a guest that

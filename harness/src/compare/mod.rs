@@ -10,17 +10,15 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
-use steadyheap_replay::{SUBJECTS, Subject};
+use steadyheap_replay::SUBJECTS;
 
 use crate::heap_search::{self, Fitted};
-use crate::jobs;
-use crate::machine::{self, BuildOptions, Cpu, Job, Machine};
+use crate::machine::{BuildOptions, Cpu, Job, Machine};
 use crate::output::{self, Format};
-use crate::progress::Progress;
 use crate::trace::{Reading, Trace};
-use crate::{CheckFailed, units, workloads};
+use crate::{CheckFailed, jobs, units, workloads};
 use figures::{Calls, Cost, Fit, Row, Summary};
 use profile::Profile;
 use report::Comparison;
@@ -73,15 +71,6 @@ pub struct Args {
     format: Format,
 }
 
-/// The indices into [`SUBJECTS`] of those that are named, or with no names, of the `usual` ones.
-pub fn select(names: &[String], usual: impl Fn(&Subject) -> bool) -> Vec<usize> {
-    let wanted = |subject: &Subject| match names {
-        [] => usual(subject),
-        _ => names.iter().any(|name| name == subject.name),
-    };
-    (0..SUBJECTS.len()).filter(|&index| wanted(&SUBJECTS[index])).collect()
-}
-
 pub fn run(args: &Args) -> Result<()> {
     let build = args.cpu.build(args.build)?;
     if let Some(page) = &args.html {
@@ -93,24 +82,20 @@ pub fn run(args: &Args) -> Result<()> {
         [] => workloads::all().collect::<Result<_>>()?,
         _ => jobs::load(args.reading, &args.traces)?,
     };
-    let subjects = select(&args.allocators, |subject| !subject.on_request);
+    let subjects = jobs::select(&args.allocators, |subject| !subject.on_request);
+    let set_up = jobs::SetUp {
+        traces: &traces,
+        subjects: &subjects,
+        cpu: args.cpu,
+        build,
+        heap: args.heap,
+        resolution: 1024,
+        time_limit: args.time_limit,
+        host_option: "--cpu host",
+        on_machine: "on this CPU",
+    };
     let pairs = traces.len() * subjects.len();
-    let progress = Progress::start(pairs);
-    progress.say("building the guest".to_owned());
-    let machine = machine::open(args.cpu, build, args.time_limit)?;
-    for trace in &traces {
-        machine.admit(trace).map_err(|error| anyhow!("{error}; use --cpu host"))?;
-    }
-    let max_heap = machine.max_heap();
-    ensure!(
-        args.heap.is_none_or(|heap| heap <= max_heap),
-        "--heap is at most {max_heap} on this CPU"
-    );
-
-    let work = |job| fit(args, &*machine, job, pairs, &progress);
-    let rows: Vec<Row<'_>> =
-        jobs::run(&*machine, (&traces, &subjects), Some(args.time_limit), &progress, work)?;
-    drop(progress);
+    let (_, rows) = set_up.run(|machine, job, _| measure(args, machine, job, pairs))?;
 
     // That an allocator outgrows the machine, or is slow on the host, is a result. A size that the
     // user gave is a check, and a guest that does not finish may hang.
@@ -135,22 +120,11 @@ pub fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// Sizes the heap of `job` and measures on it. There are `jobs` in all.
-fn fit(
-    args: &Args,
-    machine: &dyn Machine,
-    job: Job<'_>,
-    jobs: usize,
-    progress: &Progress,
-) -> Result<Fitted<Fit>> {
-    let heap = match heap_search::heap_for(machine, job, args.heap, 1024, progress)? {
-        Ok(heap) => heap,
-        Err(misfit) => return Ok(Err(misfit)),
-    };
-    let job = Job { heap, ..job };
+/// Measures the calls of `job`, which is one of `jobs` in all.
+fn measure(args: &Args, machine: &dyn Machine, job: Job<'_>, jobs: usize) -> Result<Fitted<Fit>> {
     let (report, mut costs) = machine.measure(job)?;
     costs.truncate(args.first.map_or(usize::MAX, usize::from));
-    let placement = match heap_search::verdict(report.outcome, heap)? {
+    let placement = match heap_search::verdict(report.outcome, job.heap)? {
         Ok(done) => done.placement,
         Err(misfit) => return Ok(Err(misfit)),
     };
@@ -169,7 +143,7 @@ fn fit(
         bail!(CheckFailed(format!("a call of {kind} cost more than its static bound")));
     }
     Ok(Ok(Fit {
-        heap: heap as u64,
+        heap: job.heap as u64,
         control: report.control_bytes.into(),
         placement,
         calls,

@@ -14,12 +14,11 @@ use clap::builder::PossibleValuesParser;
 use steadyheap_replay::{SUBJECTS, Subject};
 
 use crate::heap_search::{self, Fitted, Misfit};
-use crate::jobs;
 use crate::machine::{Host, Job, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::trace::Reading;
-use crate::{CheckFailed, compare, units, workloads};
+use crate::{CheckFailed, jobs, units, workloads};
 use demand::Demand;
 use failure::Failure;
 use tables::Tables;
@@ -103,7 +102,7 @@ pub fn run(args: &Args) -> Result<()> {
         trace = demand::through_malloc(&trace).context("with malloc's headers")?;
     }
     let demand = Demand::of(&trace);
-    let subjects = compare::select(&args.allocators, is_ours);
+    let subjects = jobs::select(&args.allocators, is_ours);
     let progress = Progress::start(subjects.len());
     let work = |job| -> Result<Fitted<_>> {
         let needed = heap_search::heap_for(&Host, job, None, 16_384, &progress)?;

@@ -63,7 +63,8 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
 
 /// A time in seconds, for work that gives no result if it gets no time.
 pub fn some_seconds(text: &str) -> Result<Duration, String> {
-    let time = seconds(text).ok().filter(|time| !time.is_zero());
+    // Less than a nanosecond is more than 0 too.
+    let time = seconds(text).ok().filter(|_| text.parse() != Ok(0.0));
     time.ok_or_else(|| "expected seconds: more than 0, and at most 100,000,000".to_owned())
 }
 
@@ -113,6 +114,7 @@ mod tests {
     fn only_some_limits_may_be_zero() {
         assert_eq!(seconds("0"), Ok(Duration::ZERO));
         assert_eq!(some_seconds("1.5"), Ok(Duration::from_millis(1500)));
+        assert!(some_seconds("1e-10").is_ok() && some_seconds("-0.0").is_err());
         assert!(some_seconds("0").is_err() && seconds("-1").is_err() && seconds("nan").is_err());
     }
 }

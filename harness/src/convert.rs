@@ -4,10 +4,16 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::output;
 use crate::trace::Reading;
+use crate::{help, output};
+
+const EXAMPLES: &[(&str, &str)] = &[
+    ("Turn a log of valgrind into a trace", "convert my.log > my.trace"),
+    ("See the text format", "convert expat"),
+];
 
 #[derive(clap::Args)]
+#[command(after_help = help::footer("", EXAMPLES))]
 pub struct Args {
     /// A trace, recording or log, `-` for standard input, or a built-in workload
     file: PathBuf,

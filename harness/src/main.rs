@@ -16,6 +16,7 @@ mod cache;
 mod compare;
 mod convert;
 mod heap_search;
+mod help;
 mod jobs;
 mod machine;
 mod memory;
@@ -34,12 +35,22 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+const EXAMPLES: &[(&str, &str)] = &[
+    ("Find the heap that a built-in workload needs", "size expat"),
+    (
+        "Compare the allocators on your own trace, in Cortex-M4 cycles",
+        "compare my.trace --cpu cortex-m4",
+    ),
+    ("Derive the worst case of each call of your firmware's heaps", "bound my.elf --heap"),
+];
+
 /// Measures the RAM and the time that allocators need.
 ///
 /// Results go to stdout, progress and errors to stderr. The exit status is 0, 1 for a check that
 /// failed, or 2 for bad usage or input.
 #[derive(Parser)]
 #[command(name = "steadyheap", version)]
+#[command(after_help = help::footer("", EXAMPLES))]
 struct Cli {
     #[command(subcommand)]
     command: Command,

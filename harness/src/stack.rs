@@ -10,12 +10,17 @@ use object::{Object, ObjectSection};
 use serde_json::json;
 use steadyheap_bound::{Image, Segment, analyse_stacks};
 
-use crate::CheckFailed;
 use crate::bound::{Flow, listed};
 use crate::output::{self, Format, Record};
+use crate::{CheckFailed, help};
+
+const EXAMPLES: &[(&str, &str)] = &[(
+    "Verify the bytes that each check states, and what two tasks need outside their checks",
+    "stack my.elf --task sensor_task --task radio_task",
+)];
 
 #[derive(clap::Args)]
-#[command(after_help = "A PLACE is FUNCTION, FUNCTION+OFFSET or 0xADDRESS.")]
+#[command(after_help = help::footer(help::PLACE, EXAMPLES))]
 pub struct Args {
     /// A linked Thumb program, with its symbols
     elf: PathBuf,

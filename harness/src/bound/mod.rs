@@ -14,15 +14,27 @@ use steadyheap_bound::{
     Analysis, Assumptions, Attributes, Core, Heaps, Image, Model, Problem, Shape, analyse,
 };
 
-use crate::CheckFailed;
 use crate::output::{self, Format};
+use crate::{CheckFailed, help};
 use cpu::{Choice, Cpu};
 use report::Report;
 
 const MOST_PROBLEMS: usize = 20;
 
+const EXAMPLES: &[(&str, &str)] = &[
+    ("Bound each call of your firmware's heaps", "bound my.elf --heap"),
+    (
+        "Bound one function on a chip with slow flash, and show its worst path",
+        "bound my.elf --function control_step --flash-wait-states 2 --path",
+    ),
+    (
+        "State that the first instruction of each loop in `checksum` runs at most 65 times",
+        "bound my.elf --function send --loop-bound checksum=65",
+    ),
+];
+
 #[derive(clap::Args)]
-#[command(after_help = "A PLACE is FUNCTION, FUNCTION+OFFSET or 0xADDRESS.")]
+#[command(after_help = help::footer(help::PLACE, EXAMPLES))]
 #[command(group = clap::ArgGroup::new("what").required(true))]
 pub struct Args {
     /// A linked Thumb program, with its symbols

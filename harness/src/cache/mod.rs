@@ -20,12 +20,20 @@ use crate::machine::{BuildOptions, Cpu, Guest, Job, KIND_NAMES, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::trace::{Reading, Trace};
-use crate::{CheckFailed, jobs, units, workloads};
+use crate::{CheckFailed, help, jobs, units};
 use footprint::Footprint;
 use sets::Heuristic;
 
+const EXAMPLES: &[(&str, &str)] = &[
+    (
+        "Check which cache sets the calls of two allocators touch",
+        "cache my.trace --allocator cama,prada",
+    ),
+    ("Find only the RAM that placement by set costs, without QEMU", "cache expat --size-only"),
+];
+
 #[derive(clap::Args)]
-#[command(after_help = format!("Built-in workloads: {}", workloads::names().join(", ")))]
+#[command(after_help = help::footer(&help::workloads(), EXAMPLES))]
 pub struct Args {
     /// Trace files, `-` for standard input, or built-in workloads
     #[arg(value_name = "TRACE", required_unless_present = "scheduler")]

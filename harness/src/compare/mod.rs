@@ -18,13 +18,28 @@ use crate::heap_search::{self, Fitted};
 use crate::machine::{BuildOptions, Cpu, Job, Machine};
 use crate::output::{self, Format};
 use crate::trace::{Reading, Trace};
-use crate::{CheckFailed, jobs, units, workloads};
+use crate::{CheckFailed, help, jobs, units, workloads};
 use figures::{Calls, Cost, Fit, Row, Summary};
 use profile::Profile;
 use report::Comparison;
 
+const EXAMPLES: &[(&str, &str)] = &[
+    (
+        "Compare two allocators on a built-in workload, on this host",
+        "compare expat --allocator tlsf,rlsf",
+    ),
+    (
+        "Count the cycles of your own trace on Cortex-M4, and draw charts",
+        "compare my.trace --cpu cortex-m4 --html report.html",
+    ),
+    (
+        "Measure the build that you ship",
+        "compare my.trace --cpu cortex-m0plus --opt-level s --no-lto",
+    ),
+];
+
 #[derive(clap::Args)]
-#[command(after_help = format!("Built-in workloads: {}", workloads::names().join(", ")))]
+#[command(after_help = help::footer(&help::workloads(), EXAMPLES))]
 pub struct Args {
     /// Trace files, `-` for standard input, or built-in workloads [default: every workload]
     #[arg(value_name = "TRACE")]

@@ -15,11 +15,21 @@ use steadyheap_planner::{
 use crate::output::{FormatOrRust, grouped};
 use crate::progress::Progress;
 use crate::trace::{Opened, Reading};
-use crate::{CheckFailed, memory, units, workloads};
+use crate::{CheckFailed, help, memory, units, workloads};
 
 const NO_LENGTH: &str = "--length is for lifetimes that depend on `n`, and these do not";
 
+const EXAMPLES: &[(&str, &str)] = &[
+    ("Plan a built-in workload", "plan expat --time-limit 1"),
+    ("Check that a table of lifetimes fits into 64 KiB", "plan my.csv --capacity 64K"),
+    (
+        "Write the plan of a program that repeats for ever, as Rust source",
+        "plan my.trace --forever --format rust > src/my_plan.rs",
+    ),
+];
+
 #[derive(clap::Args)]
+#[command(after_help = help::footer("", EXAMPLES))]
 pub struct Args {
     /// Lifetimes as CSV with the columns `id,lower,upper,size` and perhaps `alignment`, `gaps`, `offset` and
     /// `count`; or a trace, `-`, or a built-in workload

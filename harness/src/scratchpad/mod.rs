@@ -16,11 +16,20 @@ use steadyheap_cross::Board;
 use steadyheap_planner::ranking::{self, Bonus, Object};
 use steadyheap_scratchpad::layout::kind;
 
-use crate::CheckFailed;
 use crate::output::{self, Format, FormatOrRust, Record};
+use crate::{CheckFailed, help};
 use candidates::Candidate;
 
+const EXAMPLES: &[(&str, &str)] = &[
+    (
+        "Profile the firmware under QEMU, and write its ranking",
+        "scratchpad my.elf --format rust > src/ranking.rs",
+    ),
+    ("Check that its functions can run from a copy", "scratchpad my.elf --check"),
+];
+
 #[derive(clap::Args)]
+#[command(after_help = help::footer("", EXAMPLES))]
 pub struct Args {
     /// A linked Thumb program that places a `ranking!`, with its symbols
     elf: PathBuf,

@@ -18,7 +18,7 @@ use crate::machine::{Host, Job, Machine};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::trace::Reading;
-use crate::{CheckFailed, jobs, units, workloads};
+use crate::{CheckFailed, help, jobs, units};
 use demand::Demand;
 use failure::Failure;
 use tables::Tables;
@@ -30,8 +30,16 @@ fn is_ours(subject: &Subject) -> bool {
     subject.ours && !subject.on_request
 }
 
+const EXAMPLES: &[(&str, &str)] = &[
+    ("Size each of our heaps for a built-in workload", "size expat"),
+    (
+        "Check that your recording fits a TLSF heap of 16 KiB",
+        "size my.rec --allocator tlsf --heap 16K",
+    ),
+];
+
 #[derive(clap::Args)]
-#[command(after_help = format!("Built-in workloads: {}", workloads::names().join(", ")))]
+#[command(after_help = help::footer(&help::workloads(), EXAMPLES))]
 pub struct Args {
     /// A trace, recording or log, `-` for standard input, or a built-in workload
     trace: PathBuf,

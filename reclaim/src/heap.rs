@@ -19,7 +19,8 @@ use crate::lender::{Lender, State};
 use crate::main_heap::MainHeap;
 use crate::order::InOrder;
 use crate::reclaimable::{Guard, Reclaimable};
-use crate::report::{Exhausted, JustFail, OnExhausted, Status};
+use crate::report::{Exhausted, JustFail, OnExhausted};
+use crate::status::Status;
 
 /// The heap `M`, which borrows from statics when it is exhausted. For `#[global_allocator]`; a
 /// reference to it is also a source of pages for `stackpager`.

@@ -16,9 +16,9 @@ use steadyheap_common::RawHeap;
 
 use crate::compress::{Packed, compress, restore};
 use crate::error::{AlreadyEnlisted, TakeError, Unavailable};
-use crate::order::Rank;
 use crate::pieces::Pieces;
-use crate::report::{Standing, Status};
+use crate::rank::Rank;
+use crate::status::{Standing, Status};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum State {

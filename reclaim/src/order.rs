@@ -1,30 +1,7 @@
 //! The order in which statics are asked to lend.
 
 use crate::lender::{Lender, Lenders};
-
-/// What decides the place of a static in that order.
-#[derive(Clone, Copy)]
-pub(crate) struct Rank {
-    pub(crate) is_live: bool,
-    pub(crate) next_use: u32,
-    pub(crate) len: usize,
-    pub(crate) address: usize,
-}
-
-impl Rank {
-    /// Dead ones come first, then those needed last, then the larger.
-    fn is_before(&self, other: &Self) -> bool {
-        if self.is_live != other.is_live {
-            other.is_live
-        } else if self.next_use != other.next_use {
-            self.next_use > other.next_use
-        } else if self.len != other.len {
-            self.len > other.len
-        } else {
-            self.address < other.address
-        }
-    }
-}
+use crate::rank::Rank;
 
 /// The lenders of a list, by rank.
 pub(crate) struct InOrder {

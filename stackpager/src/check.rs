@@ -6,11 +6,8 @@ use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
 #[cfg(frameless)]
 use crate::frameless;
+use crate::ledger::QUICK_BYTES;
 use crate::{arch, current};
-
-/// A check of up to this many bytes only compares. A longer one also records its promise, and
-/// takes it back on return. In exchange, a task keeps this much below its stack pointer to itself.
-pub const QUICK_BYTES: usize = 128;
 
 /// A closure or a result of more bytes than this is never copied onto a stack that has been found too
 /// small. The C calling conventions of both architectures return every such type through a pointer.

@@ -3,8 +3,8 @@
 use core::cell::Cell;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::error::Overflow;
 use crate::ledger::Task;
+use crate::overflow::Overflow;
 
 /// A pool, whatever its parameters.
 pub(crate) trait Lender {

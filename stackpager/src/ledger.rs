@@ -11,8 +11,11 @@
 
 use core::ops::Range;
 
-use crate::check::QUICK_BYTES;
 use crate::error::TaskError;
+
+/// A check of up to this many bytes only compares. A longer one also records its promise, and
+/// takes it back on return. In exchange, a task keeps this much below its stack pointer to itself.
+pub const QUICK_BYTES: usize = 128;
 
 /// Only the lowest pages of a stack are lent.
 const MOST_PAGES: usize = u64::BITS as usize;

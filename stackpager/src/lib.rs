@@ -67,6 +67,8 @@ mod ledger;
 #[cfg(cortex_m_or_x86_64_unix)]
 pub mod model;
 #[cfg(cortex_m_or_x86_64_unix)]
+mod overflow;
+#[cfg(cortex_m_or_x86_64_unix)]
 mod pool;
 #[cfg(test)]
 mod tests;
@@ -77,13 +79,15 @@ pub use arch::RESERVE;
 #[cfg(cortex_m_or_x86_64_unix)]
 pub use attribute::{Location as __Location, Once as __Once, caller as __caller};
 #[cfg(cortex_m_or_x86_64_unix)]
-pub use check::{QUICK_BYTES, with_stack};
+pub use check::with_stack;
 #[cfg(cortex_m_or_x86_64_unix)]
 pub use current::{unwatch, watch};
 #[cfg(cortex_m_or_x86_64_unix)]
-pub use error::{Overflow, TaskError};
+pub use error::TaskError;
 #[cfg(cortex_m_or_x86_64_unix)]
-pub use ledger::{PoolStats, Task};
+pub use ledger::{PoolStats, QUICK_BYTES, Task};
+#[cfg(cortex_m_or_x86_64_unix)]
+pub use overflow::Overflow;
 #[cfg(cortex_m_or_x86_64_unix)]
 pub use pool::{NoSource, Pool};
 #[cfg(all(feature = "spin", target_has_atomic = "8"))]

@@ -3,8 +3,7 @@
 use core::ops::Range;
 use std::vec::Vec;
 
-use crate::check::QUICK_BYTES;
-use crate::ledger::{Ledger, Loan, Receipt};
+use crate::ledger::{Ledger, Loan, QUICK_BYTES, Receipt};
 use crate::{Task, TaskError};
 
 pub(crate) const PAGE: usize = 64;

@@ -9,8 +9,9 @@ use steadyheap_common::{CriticalSection, Lock, Source};
 
 use crate::arch::ALIGN;
 use crate::current::{self, Lender};
-use crate::error::{Overflow, TaskError};
+use crate::error::TaskError;
 use crate::ledger::{Ledger, Loan, PoolStats, Receipt, Task};
+use crate::overflow::Overflow;
 
 /// No source: only stacks lend.
 #[derive(Clone, Copy, Debug)]

@@ -27,7 +27,7 @@ pub const fn heap_size(peak_live: usize, smallest: usize, largest: usize, align:
         .expect("the heap would be larger than 2 GiB")
 }
 
-/// For the `steadyheap` command.
+/// Like [`heap_size`], with `None` for a size of 2 GiB or more. The `steadyheap` command uses it.
 #[doc(hidden)]
 pub const fn checked_heap_size([peak_live, smallest, largest, align]: [usize; 4]) -> Option<usize> {
     let least = MIN_BLOCK as u64;

@@ -16,10 +16,11 @@ use crate::wrapper::HasHeap;
 /// A [`LockedHeap`] with an array of `N` bytes, for a `static`: no `unsafe`, no init call. Each
 /// heap crate names its own as `ArrayHeap`.
 ///
-/// The first call sets the heap up, in bounded time. From then on the heap holds addresses in
-/// its own array, which is why its safe methods take `&'static self`. One that is moved between
-/// calls of `GlobalAlloc` loses its blocks and fails every request. So does one whose algorithm
-/// refuses the place where it lies; the algorithm's state comes first in it.
+/// The first call sets the heap up, in bounded time. From then on the heap holds addresses in its
+/// own array, which is why its safe methods take `&'static self`. If it is moved between two calls
+/// of `GlobalAlloc`, it loses its blocks and fails every request. It also fails every request if
+/// its algorithm refuses to work at that address, as one does that needs its state in certain cache
+/// sets. The algorithm's state is at the start of the value.
 #[repr(transparent)]
 pub struct LockedArrayHeap<const N: usize, A, L = CriticalSection, C = NoCounters, H = NoHook>(
     ArrayHeap<A, L, C, H, MaybeBytes<N>>,
@@ -27,13 +28,15 @@ pub struct LockedArrayHeap<const N: usize, A, L = CriticalSection, C = NoCounter
 
 type MaybeBytes<const N: usize> = [MaybeUninit<u8>; N];
 
-/// The code sees the array as a slice, so that it is the same for every `N`.
+/// The contents of a [`LockedArrayHeap`]. The methods see the array as a slice, so that their code
+/// is the same for every `N`.
 #[repr(C)]
 struct ArrayHeap<A, L, C, H, M: ?Sized = [MaybeUninit<u8>]> {
     heap: LockedHeap<A, L, C, H>,
-    /// Where this was when the heap adopted the array; 0 before. Changed under the heap's lock.
+    /// The *home* is the address that `heap` had when it adopted the array, or 0 before that. It
+    /// changes only under the heap's lock.
     home: AtomicUsize,
-    /// All zero until adopted, and so formatted.
+    /// The array. It is all zero until the heap adopts it, and so needs no formatting.
     memory: Memory<M>,
 }
 
@@ -77,7 +80,7 @@ impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> LockedArrayHeap<
         self.heap().free()
     }
 
-    /// For `reclaim`: one call of the algorithm, in line, without the hook.
+    /// Calls the algorithm once, in line, and does not run the hook. `reclaim` needs this.
     #[doc(hidden)]
     #[inline(always)]
     pub fn __attempt(&self, layout: Layout) -> Option<NonNull<u8>> {
@@ -107,14 +110,15 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
         or_null(unsafe { self.heap.serve_again(self, NonNull::new_unchecked(block), layout, size) })
     }
 
-    /// Like the heap's own `attempt`, and with one comparison more.
+    /// Calls the algorithm once to allocate, as the inner heap's `attempt` does, after one
+    /// comparison that tells whether the heap is set up.
     ///
     /// # Safety
     ///
     /// `size` and `align` are those of a layout.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     unsafe fn attempt(&self, size: usize, align: usize) -> Option<NonNull<u8>> {
-        // SAFETY: by the contract.
+        // SAFETY: the caller promises the size and the alignment of a layout.
         self.attempt_in_line(unsafe { Layout::from_size_align_unchecked(size, align) })
     }
 
@@ -123,6 +127,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
         self.heap.__attempt(if self.is_home() { layout } else { self.settle(layout)? })
     }
 
+    /// Returns the inner heap, after making sure that it holds no address of a former home.
     #[inline(always)]
     fn heap(&self) -> &LockedHeap<A, L, C, H> {
         if !self.is_home() && self.settle(Layout::new::<()>()).is_none() {
@@ -138,8 +143,9 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
         self.home.load(Relaxed) == self.here()
     }
 
-    /// Adopts the array on first use. `None` if the heap has moved since then, or refuses its place.
-    /// It hands `request` back, so that the caller need not keep it in registers of its own.
+    /// Adopts the array on first use. It returns `None` if the heap has moved since then, or if the
+    /// algorithm refuses the array. Otherwise it hands `request` back, so that the caller need not
+    /// keep that in registers of its own.
     #[cold]
     #[inline(never)]
     fn settle(&self, request: Layout) -> Option<Layout> {
@@ -148,16 +154,19 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
         // SAFETY: no object reaches the end of the address space. Saying so keeps the region's size
         // a constant.
         unsafe { core::hint::assert_unchecked(region.len() <= !region.as_ptr().addr()) };
-        self.heap.with(
-            #[inline(always)]
-            |state| {
-                // SAFETY: without a home, the array is still all zero and only this heap reaches it. It
-                // stays valid for as long as `self` stays in place, which `is_home` verifies before each use.
-                if self.home.load(Relaxed) == 0 && unsafe { state.raw.adopt(region) }.is_ok() {
-                    self.home.store(self.here(), Relaxed);
-                }
-            },
-        );
+        // SAFETY: the closure calls only the algorithm. Without a home, the array is still all zero
+        // and only this heap reaches it, as `adopt` demands. It stays valid for as long as `self`
+        // stays in place, which `is_home` verifies before each use.
+        unsafe {
+            self.heap.with(
+                #[inline(always)]
+                |state| {
+                    if self.home.load(Relaxed) == 0 && state.raw.adopt(region).is_ok() {
+                        self.home.store(self.here(), Relaxed);
+                    }
+                },
+            )
+        };
         if self.is_home() { Some(request) } else { None }
     }
 
@@ -165,13 +174,16 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
     #[cold]
     #[inline(never)]
     fn forget_old_home(&self) {
-        self.heap.with(|state| {
-            // Another context may have got here first, and added regions since.
-            if !self.is_home() {
-                state.raw.__clear();
-                self.home.store(self.here(), Relaxed);
-            }
-        });
+        // SAFETY: the closure calls only the algorithm, and `is_home` takes no lock.
+        unsafe {
+            self.heap.with(|state| {
+                // Another context may have got here first, and added regions since.
+                if !self.is_home() {
+                    state.raw.__clear();
+                    self.home.store(self.here(), Relaxed);
+                }
+            })
+        };
     }
 
     #[inline(always)]
@@ -197,7 +209,7 @@ impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap
 impl<A: RawHeap, L: Lock, C: Counting, H: Hook> Door for ArrayHeap<A, L, C, H> {
     #[inline(always)]
     unsafe fn enter(&self, size: usize, align: usize) -> Option<NonNull<u8>> {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller promises the size and the alignment of a layout.
         unsafe { self.attempt(size, align) }
     }
 }

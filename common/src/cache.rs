@@ -3,6 +3,10 @@
 use core::ops::Range;
 
 /// How addresses map to the sets of a data cache. [`Cache`] is the one implementation.
+///
+/// A cache holds memory in *lines*. Each line of memory can be kept in only one *set* of the cache,
+/// and consecutive lines map to consecutive sets. So data in different sets never evict one
+/// another.
 pub trait Geometry: sealed::Sealed + 'static {
     /// The number of sets.
     const SETS: usize;
@@ -10,12 +14,15 @@ pub trait Geometry: sealed::Sealed + 'static {
     /// Bytes in a line.
     const LINE: usize;
 
-    /// Bytes in a way. Addresses that are this far apart map to the same set.
+    /// Bytes in a *way*, which is one line of each set. Addresses that are this far apart map to
+    /// the same set.
     const WAY: usize = Self::SETS * Self::LINE;
 
-    /// The sets in which a heap with descriptors keeps them. Other heaps ignore this.
+    /// The *reserved* sets, in which a heap such as CAMA keeps its own records of the blocks. Heaps
+    /// without such records ignore this.
     const RESERVED: Range<usize>;
 
+    /// An array with one `T` for each set.
     #[doc(hidden)]
     type PerSet<T: Copy + Send>: AsRef<[T]> + AsMut<[T]> + Copy + Send;
 

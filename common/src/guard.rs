@@ -1,9 +1,13 @@
 //! Check bits on a heap's own data, against bits that flip in RAM.
 //!
-//! A hardened heap stores each link, size and count as -3 times its value, which is below 2^30.
-//! Dividing by -3 is a multiplication modulo 2^32, by a number whose bits alternate. So a flip of
-//! any bit moves the quotient by a quarter to three quarters of 2^32, and it is no such value.
-//! Bitmaps are kept twice. Both kinds of damage outlast additions and flips, so only reads are checked.
+//! A *hardened* heap stores each link, size and count as -3 times its value, modulo 2^32. The
+//! values are below 2^30. To decode a word, the heap multiplies it by 0x5555_5555, the inverse of
+//! -3. The bits of that number alternate, so a flip of any one stored bit moves the product by a
+//! quarter to three quarters of 2^32. The result is then 2^30 or more, which is no valid value.
+//!
+//! Bitmaps are kept twice, and the copies are compared. A damaged count stays damaged when the heap
+//! adds to it, and so does a bitmap when the heap flips a bit in both copies. So only reads are
+//! checked.
 
 use core::marker::PhantomData;
 
@@ -44,24 +48,29 @@ pub struct Hardened<H>(PhantomData<fn() -> H>);
 impl Guard for Plain {}
 impl<H: OnFault> Guard for Hardened<H> {}
 
-/// The largest region of a heap whose classes reach `bytes`.
+/// Returns the size of the largest region of a heap whose classes reach `bytes`. A hardened heap
+/// has a lower limit, so that its addresses can be stored.
 pub const fn largest_region<G: Guard>(bytes: usize) -> usize {
     let most = CODE_LIMIT as usize / 2;
     if G::HARDENED && bytes > most { most } else { bytes }
 }
 
-/// The working part of a [`Guard`].
+/// How a [`Guard`] encodes and verifies words. It is a trait of its own to keep it out of the
+/// public API.
 pub trait Code: Send + 'static {
     /// Whether there are check bits.
     const HARDENED: bool;
 
-    /// `N` words that only a hardened heap has.
+    /// An array of `N` words in a hardened heap, and an empty one otherwise. It holds copies and
+    /// checksums.
     type Spare<const N: usize>: AsRef<[u32]> + AsMut<[u32]> + Send;
 
-    /// Keeps addresses small enough to be stored.
+    /// The kind of addresses that the heap uses. A hardened heap makes them up, to keep them below
+    /// [`CODE_LIMIT`].
     type Addressing: Addressing;
 
-    /// Reports a fault. Keeping its address at hand would cost an instruction in each check.
+    /// Reports a fault. It takes no address, since keeping one at hand would cost an instruction in
+    /// each check.
     fn fault() -> !;
 
     /// The word that stands for `value`.
@@ -70,7 +79,8 @@ pub trait Code: Send + 'static {
         if Self::HARDENED { value.wrapping_mul(3).wrapping_neg() } else { value }
     }
 
-    /// The value that `word` stands for if it is whole, and else one from [`CODE_LIMIT`] up.
+    /// The value that `word` stands for. If one of its bits has flipped, this is [`CODE_LIMIT`] or
+    /// more.
     #[inline]
     fn unverified(word: u32) -> u32 {
         if Self::HARDENED { word.wrapping_mul(0x5555_5555) } else { word }
@@ -84,7 +94,8 @@ pub trait Code: Send + 'static {
         value
     }
 
-    /// The same for a word that often stands for `common`, and then needs no more than a comparison.
+    /// Like [`decode`](Self::decode), for a word that often stands for `common`. In that case one
+    /// comparison verifies it.
     #[inline]
     fn decode_or(word: u32, common: u32) -> u32 {
         if Self::HARDENED && word == Self::encode(common) { common } else { Self::decode(word) }
@@ -99,9 +110,9 @@ pub trait Code: Send + 'static {
     }
 }
 
-/// Spare words, all zero.
+/// Returns [spare](Code::Spare) words that are all zero.
 pub const fn spare<G: Guard, const N: usize>() -> G::Spare<N> {
-    // SAFETY: there are two guards, and both make it an array of integers.
+    // SAFETY: `Guard` is sealed, and for both guards this type is an array of integers.
     unsafe { core::mem::zeroed() }
 }
 
@@ -114,7 +125,7 @@ impl Code for Plain {
         unreachable!()
     }
 
-    // The defaults say the same, but unoptimised each calls another.
+    // The default methods give the same results, but in an unoptimised build each calls another.
     #[inline(always)]
     fn decode(word: u32) -> u32 {
         word
@@ -140,7 +151,8 @@ impl<H: OnFault> Code for Hardened<H> {
 
 /// A heap whose check bits can be verified ahead of their use.
 pub trait Scrub: RawHeap {
-    /// Verifies the next slice of the heap's data, in bounded time: one free block, or eight words of
-    /// a bitmap. True if that ended a pass. Damage goes to the heap's [`OnFault`].
+    /// Verifies the next slice of the heap's data, in bounded time: one free block, or eight words
+    /// of a bitmap. It returns true if that ended a pass over the heap. Damage goes to the heap's
+    /// [`OnFault`].
     fn scrub(&mut self) -> bool;
 }

@@ -28,7 +28,7 @@ impl Hook for NoHook {
     }
 }
 
-/// Runs the hook. Unwinding stops at a function with the C ABI.
+/// Runs the hook, and returns its answer. The C ABI makes a panic in the hook abort.
 #[inline]
 pub(crate) extern "C" fn wants_retry<H: Hook>(request: &Layout) -> bool {
     H::on_exhaustion(*request)

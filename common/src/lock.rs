@@ -27,7 +27,8 @@ pub struct CriticalSection;
 unsafe impl Lock for CriticalSection {
     const UNLOCKED: Self = Self;
 
-    /// As `critical_section::with`, which unoptimised would add two frames to the stack.
+    /// Does what `critical_section::with` does. Calling that would add two frames to the stack in
+    /// an unoptimised build.
     #[inline(always)]
     fn with<R>(&self, f: impl FnOnce() -> R) -> R {
         // SAFETY: the guard ends the section once, and after any that `f` has begun.

@@ -27,14 +27,15 @@ impl<'a, T> Partition<'a, T> {
         Self { heap, first: sets.start, end: sets.end }
     }
 
-    /// Its sets.
+    /// The sets within which its blocks stay.
     pub fn sets(&self) -> Range<usize> {
         self.first..self.end
     }
 }
 
 impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> Partition<'_, LockedHeap<A, L, C, H>> {
-    /// Allocates a block within the sets; the heap frees it. Constant time.
+    /// Allocates a block within the sets, in constant time. Free it with the heap's own
+    /// `deallocate`.
     #[inline]
     pub fn allocate(&self, layout: Layout) -> Result<NonNull<u8>, AllocError> {
         self.heap.alloc_within(layout, self.sets())
@@ -54,16 +55,15 @@ impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> Partition<'_, LockedHeap<A, 
         let new_layout = Layout::from_size_align(new_size, layout.align());
         let placement =
             Placement::within(new_layout.or(Err(AllocError::Unplaceable))?, self.sets())?;
-        // SAFETY: the contract is the same.
-        unsafe {
-            if placement.admits(block)
-                && let Some(block) = self.heap.resize_in_place(block, layout, new_size)
-            {
-                return Ok(block);
-            }
-            let moved = self.heap.alloc_placed(placement)?;
-            Ok(self.heap.move_into(moved, new_size, block, layout))
+        if placement.admits(block)
+// SAFETY: the caller passes a live block of the heap with its layout.
+&& let Some(block) = unsafe { self.heap.resize_in_place(block, layout, new_size) }
+        {
+            return Ok(block);
         }
+        let moved = self.heap.alloc_placed(placement)?;
+        // SAFETY: `block` is still live, and `moved` is a new block of `new_size` bytes.
+        Ok(unsafe { self.heap.move_into(moved, new_size, block, layout) })
     }
 }
 

@@ -61,8 +61,8 @@ impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         self.alloc_placed(Placement::other_set_than(layout, blocks)?)
     }
 
-    /// Allocates a block that meets `placement`, at the cost of one call of the algorithm; on
-    /// exhaustion, of the hook and one more.
+    /// Allocates a block that meets `placement`, with one call of the algorithm. If that fails, the
+    /// hook runs, and may ask for one more call.
     #[cfg_attr(not(dev), inline(always))]
     pub fn alloc_placed(
         &self,
@@ -72,16 +72,19 @@ impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         attempt().map_or_else(|| self.retry(placement.layout(), attempt), Ok)
     }
 
-    /// For idle time: does a bounded part of the splitting and merging that the heap has put off,
-    /// and may touch any set. False if there was none. The lock is open between two calls.
+    /// Does a bounded part of the splitting and merging that the heap has put off, and returns
+    /// false if there was none. Call it in idle time, since it may touch any set. The lock is open
+    /// between two calls.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn maintain(&self) -> bool {
-        self.with(|state| state.raw.maintain())
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.maintain()) }
     }
 
     /// The work that the heap has put off. Bounded time.
     pub fn backlog(&self) -> Backlog {
-        self.with(|state| state.raw.backlog())
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.backlog()) }
     }
 
     /// The part of this heap whose blocks stay within `sets`.
@@ -95,18 +98,20 @@ impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         }
     }
 
+    /// Allocates in `set`, or with `NEAR`, near it.
     #[cfg_attr(not(compact), inline(always))]
     fn at_set<const NEAR: bool>(
         &self,
         layout: Layout,
         set: usize,
     ) -> Result<NonNull<u8>, AllocError> {
-        // SAFETY: they come from a layout.
+        // SAFETY: the size and the alignment are those of `layout`.
         let attempt =
             || unsafe { Self::attempt_at_set::<NEAR>(layout.size(), layout.align(), set, self) };
         match attempt() {
             Some(block) => Ok(block),
             None => {
+                // A request that no heap could serve gets its own error, and does not run the hook.
                 Self::placement::<NEAR>(layout, set)?;
                 self.retry(layout, attempt)
             }
@@ -121,7 +126,8 @@ impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         if NEAR { Placement::near_set(layout, set) } else { Placement::in_set(layout, set) }
     }
 
-    /// On a chip there is one copy of this for all callers, made for windows of one set or few.
+    /// Calls the algorithm once, for a block in or near `set`. On a chip, all callers share one
+    /// copy of this function, from which the compiler drops the search of wider ranges of sets.
     ///
     /// # Safety
     ///
@@ -133,26 +139,35 @@ impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         set: usize,
         heap: &Self,
     ) -> Option<NonNull<u8>> {
-        // SAFETY: by the contract.
+        // SAFETY: the caller promises the size and the alignment of a layout.
         let layout = unsafe { Layout::from_size_align_unchecked(size, align) };
         if cfg!(compact) {
-            // The lock may be out of line. Behind it, the kind of window would be unknown.
-            return heap.counted(|raw| match Self::placement::<NEAR>(layout, set) {
-                Ok(placement) => raw.place(placement),
-                Err(_) => None,
-            });
+            // The placement is made under the lock. The lock may be a call here, and the compiler
+            // would not know which kind of placement was passed through it.
+            // SAFETY: the closure only computes a placement, and calls the algorithm.
+            return unsafe {
+                heap.counted(|raw| match Self::placement::<NEAR>(layout, set) {
+                    Ok(placement) => raw.place(placement),
+                    Err(_) => None,
+                })
+            };
         }
         let placement = Self::placement::<NEAR>(layout, set).ok()?;
-        heap.counted(
-            #[inline(always)]
-            |raw| raw.place(placement),
-        )
+        // SAFETY: the closure calls only the algorithm.
+        unsafe {
+            heap.counted(
+                #[inline(always)]
+                |raw| raw.place(placement),
+            )
+        }
     }
 
-    /// And one of this, for all other kinds of placement.
+    /// Calls the algorithm once, for any placement. On a chip, all callers share one copy of this
+    /// function too.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     fn attempt_placed(&self, placement: &Placement<A::Geometry>) -> Option<NonNull<u8>> {
-        self.counted(|raw| raw.place(*placement))
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.counted(|raw| raw.place(*placement)) }
     }
 }
 

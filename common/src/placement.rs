@@ -18,6 +18,7 @@ pub const NEAR_SETS: usize = 8;
 /// The largest block that [`Placement::near_set`] may move to another set of its group.
 pub const NEAR_BYTES: usize = 160;
 
+/// The shortest line that a [`Geometry`] can have.
 const MIN_LINE: usize = 16;
 
 /// A heap that places blocks in chosen cache sets.
@@ -33,8 +34,8 @@ pub unsafe trait PlacingHeap: RawHeap {
     /// resized like any other.
     fn place(&mut self, placement: Placement<Self::Geometry>) -> Option<NonNull<u8>>;
 
-    /// Does a bounded part of the work that the heap has put off. False if there was none, as in a
-    /// heap that puts nothing off.
+    /// Does a bounded part of the work that the heap has put off. It returns false if there was
+    /// none, as it always does in a heap that puts nothing off.
     fn maintain(&mut self) -> bool {
         false
     }
@@ -138,20 +139,24 @@ impl<G: Geometry> Placement<G> {
         start & (self.layout.align() - 1) == 0 && self.window.distance::<G>(start as u32) == 0
     }
 
+    /// The offsets in a way at which the block may start, for the heaps' own use.
     #[doc(hidden)]
     #[inline(always)]
     pub fn window(&self) -> Window {
         self.window
     }
 
+    /// Returns `set` if the cache has such a set.
     #[cfg_attr(not(compact), inline(always))]
     fn existing(set: usize) -> Result<usize, AllocError> {
         if set < G::SETS { Ok(set) } else { Err(AllocError::NoSuchSet) }
     }
 
-    /// This and its callers are always in line, so that a heap sees the window's frame as a constant.
+    /// Makes a placement whose block starts in exactly `set`. A block that is aligned to more than
+    /// the shortest line starts where its line does.
     ///
-    /// A block that is aligned to more than the shortest line starts where its line does.
+    /// This and its callers are always in line, so that a heap sees the window's frame as a
+    /// constant.
     #[inline(always)]
     fn at_set(layout: Layout, set: usize, frame_sets: usize) -> Result<Self, AllocError> {
         let first = Self::existing(set)? * G::LINE;
@@ -162,13 +167,15 @@ impl<G: Geometry> Placement<G> {
         Ok(Self::with(layout, first, slack, frame_sets))
     }
 
-    /// `sets` is not empty, and may wrap around.
+    /// Makes a placement whose block starts in one of `sets`. The range is not empty, and may run
+    /// past the last set, to go on with the first.
     #[cfg_attr(not(compact), inline(always))]
     fn starting_in(layout: Layout, sets: Range<usize>) -> Result<Self, AllocError> {
         Self::new(layout, sets.start * G::LINE, (sets.end - sets.start) * G::LINE - 1)
     }
 
-    /// The block starts at an aligned offset from `first` to `first + slack` in a way.
+    /// Makes a placement whose block starts at an offset from `first` to `first + slack` in a way.
+    /// It moves both ends inwards to the alignment, and fails if no offset is left.
     #[cfg_attr(not(dev), inline(always))]
     fn new(layout: Layout, first: usize, slack: usize) -> Result<Self, AllocError> {
         let mask = (layout.align() - 1) % G::WAY;
@@ -177,6 +184,8 @@ impl<G: Geometry> Placement<G> {
         Ok(Self::with(layout, first + skip, slack, usize::MAX))
     }
 
+    /// Puts a placement together from a window that is already aligned, and whose frame has
+    /// `frame_sets` sets.
     #[inline(always)]
     fn with(layout: Layout, first: usize, slack: usize, frame_sets: usize) -> Self {
         let frame = frame_sets.saturating_mul(G::LINE).min(2 * G::WAY) as u32;
@@ -185,7 +194,8 @@ impl<G: Geometry> Placement<G> {
     }
 }
 
-/// `sets` as a range of sets that exist. It may be empty.
+/// Converts `sets` to a range, which may be empty. It fails if they include a set that does not
+/// exist.
 #[cfg_attr(not(compact), inline(always))]
 pub(crate) fn range_of<G: Geometry>(
     sets: &impl RangeBounds<usize>,

@@ -8,10 +8,11 @@ use crate::error::{Corruption, RegionError, RejectedMemory};
 
 /// An allocation algorithm, without a lock.
 ///
-/// A region joins a heap in three steps: [`accepts`](Self::accepts), [`format`](Self::format) and
-/// [`adopt`](Self::adopt). [`add_region`](Self::add_region) runs all three. No other region may join
-/// between them, so a heap behind a lock uses [`add_front`](Self::add_front) and
-/// [`add_rest`](Self::add_rest), between which the lock can be open.
+/// A *region* is a run of memory that the program gives to a heap. It joins in three steps:
+/// [`accepts`](Self::accepts), [`format`](Self::format) and [`adopt`](Self::adopt).
+/// [`add_region`](Self::add_region) runs all three. No other region may join between them, so a
+/// heap behind a lock uses [`add_front`](Self::add_front) and [`add_rest`](Self::add_rest), between
+/// which the lock can be open.
 ///
 /// # Safety
 ///
@@ -103,8 +104,9 @@ pub unsafe trait RawHeap: Send + Sized {
     }
 
     /// Refuses `region` without touching it, or takes it for good and serves requests from its
-    /// front. If it returns bytes, the caller zeroes them and then calls [`add_rest`](Self::add_rest).
-    /// The heap does not touch those bytes in between, and takes any other call.
+    /// first part, the front. If it returns bytes, the caller zeroes them and then calls
+    /// [`add_rest`](Self::add_rest). The heap does not touch those bytes in between, and takes any
+    /// other call.
     ///
     /// The default adds the whole region at once, so it takes as long as [`format`](Self::format).
     /// In Steadyheap's own heaps the time is bounded. A wrapper around one keeps that bound if it
@@ -117,7 +119,7 @@ pub unsafe trait RawHeap: Send + Sized {
         &mut self,
         region: NonNull<[u8]>,
     ) -> Result<Option<NonNull<[u8]>>, RegionError> {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller gives the region up, as `add_region` demands.
         unsafe { self.add_region(region) }.map(|()| None)
     }
 
@@ -129,7 +131,8 @@ pub unsafe trait RawHeap: Send + Sized {
     /// is the first such call since.
     unsafe fn add_rest(&mut self, _region: NonNull<[u8]>) {}
 
-    /// Makes this [`EMPTY`](Self::EMPTY). A large heap does it without a copy of that in flash.
+    /// Resets the heap to [`EMPTY`](Self::EMPTY). A large heap overrides this, to avoid a copy of
+    /// that constant in flash.
     #[doc(hidden)]
     fn __clear(&mut self) {
         *self = Self::EMPTY;
@@ -142,7 +145,8 @@ pub unsafe trait RawHeap: Send + Sized {
     }
 }
 
-/// Offers `memory` to `add`, which must keep no pointer to it when it fails.
+/// Passes `memory` to `add` as a raw region, and hands it back in the error if `add` fails. In that
+/// case the pointer that `add` got is no longer valid.
 pub fn hand_over(
     memory: &'static mut [MaybeUninit<u8>],
     add: impl FnOnce(NonNull<[u8]>) -> Result<(), RegionError>,

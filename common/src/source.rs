@@ -1,4 +1,4 @@
-//! Where a pool of stacks gets pages when no stack has any.
+//! The allocator that `stackpager` falls back on when no stack has pages to lend.
 
 use core::alloc::Layout;
 use core::ptr::NonNull;
@@ -26,19 +26,19 @@ pub unsafe trait Source: Sync {
     unsafe fn give_back(&self, block: NonNull<u8>, layout: Layout);
 }
 
-// SAFETY: these are the heap's own calls.
+// SAFETY: a block from `allocate` meets its layout, and is the caller's until it is freed.
 unsafe impl<A: RawHeap, L: Lock, C: Counting, H: Hook> Source for &LockedHeap<A, L, C, H> {
     fn take(&self, layout: Layout) -> Option<NonNull<u8>> {
         self.allocate(layout).ok()
     }
 
     unsafe fn give_back(&self, block: NonNull<u8>, layout: Layout) {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller promises a block from `take`, and so from this heap, with its layout.
         unsafe { self.deallocate(block, layout) }
     }
 }
 
-// SAFETY: as above.
+// SAFETY: the inner heap is a source, and a borrow without end keeps its array in place.
 unsafe impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> Source
     for &'static LockedArrayHeap<N, A, L, C, H>
 {
@@ -47,7 +47,7 @@ unsafe impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> Source
     }
 
     unsafe fn give_back(&self, block: NonNull<u8>, layout: Layout) {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller promises a block from `take`, and so from the inner heap.
         unsafe { self.heap().give_back(block, layout) }
     }
 }

@@ -1,4 +1,4 @@
-//! Statistics.
+//! What a heap reports of its use: its present state, and the optional counters.
 
 use crate::raw::RawHeap;
 
@@ -7,9 +7,9 @@ use crate::raw::RawHeap;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Stats {
-    /// In live blocks, rounding included.
+    /// Bytes in live blocks, rounding included.
     pub used: usize,
-    /// In free blocks.
+    /// Bytes in free blocks.
     pub free: usize,
     /// The largest request that would succeed, at an alignment of up to 4.
     pub largest_request: usize,
@@ -26,14 +26,14 @@ impl Stats {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Backlog {
-    /// Actions that wait in a queue now.
+    /// The number of splits and merges that wait in a queue now.
     pub queued: usize,
-    /// Actions that found no room, since the start. It stops at `u32::MAX`.
+    /// The number that found their queue full, since the start. It stops at `u32::MAX`.
     pub dropped: usize,
 }
 
 impl Backlog {
-    /// For an implementation of [`PlacingHeap`](crate::PlacingHeap).
+    /// Makes the value that an implementation of [`PlacingHeap`](crate::PlacingHeap) reports.
     pub const fn new(queued: usize, dropped: usize) -> Self {
         Self { queued, dropped }
     }

@@ -24,7 +24,8 @@ pub trait HasHeap {
     ///
     /// # Safety
     ///
-    /// The caller takes no block from it, as an `ArrayHeap` that is not `'static` may yet move.
+    /// The caller allocates no block from the result. An `ArrayHeap` that is not `'static` may
+    /// still move, and would take the block's memory with it.
     unsafe fn __heap(&self) -> &HeapOf<Self>;
 }
 
@@ -48,7 +49,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap for LockedHeap<A, L, C, 
     }
 }
 
-/// Gives a wrapper with the field `inner: A` the calls of the heap inside that take no block.
+/// Gives a wrapper with the field `inner: A` those methods of the heap inside that neither allocate
+/// nor free.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! impl_wrapper {
@@ -84,7 +86,7 @@ macro_rules! impl_wrapper {
                 unsafe { self.inner.__heap().init(start_addr, size) }
             }
 
-            /// The heap's `try_init`: the same, with an error in place of the panic.
+            /// Like [`init`](Self::init), with an error in place of the panic.
             ///
             /// # Safety
             ///
@@ -94,7 +96,7 @@ macro_rules! impl_wrapper {
                 unsafe { self.inner.__heap().try_init(start_addr, size) }
             }
 
-            /// The heap's `init_from_slice`: the same, safely. An error hands the memory back.
+            /// Gives the heap its first region, safely. An error hands the memory back.
             pub fn init_from_slice(
                 &self,
                 memory: &'static mut [::core::mem::MaybeUninit<u8>],

@@ -59,9 +59,10 @@ pub const fn orders_for(bytes: usize) -> usize {
     doublings_for(bytes, MIN_BLOCK as usize, MAX_ORDERS)
 }
 
-/// What an alignment adds to a request. An aligned block lies inside an ordinary one, so that the
-/// proof of [`heap_size`](crate::heap_size) covers it: behind a gap of up to `align - 16` bytes,
-/// and before a word that says where the ordinary one starts.
+/// Returns the bytes that an alignment adds to a request. An aligned block lies inside an ordinary
+/// one, so that the proof of [`heap_size`](crate::heap_size) covers it. It needs room for a gap of
+/// up to `align - 16` bytes in front, and for the trailer, which says where the ordinary block
+/// starts.
 #[inline]
 pub(crate) const fn padding(align: usize) -> usize {
     if align > MIN_BLOCK as usize { align - MIN_BLOCK as usize + 4 } else { 0 }

@@ -31,7 +31,7 @@ pub const fn heap_size(peak_live: usize, smallest: usize, largest: usize, align:
         .expect("the heap would be larger than 2 GiB")
 }
 
-/// For the `steadyheap` command.
+/// Like [`heap_size`], with `None` for a size of 2 GiB or more. The `steadyheap` command uses it.
 #[doc(hidden)]
 pub const fn checked_heap_size([peak_live, smallest, largest, align]: [usize; 4]) -> Option<usize> {
     let (least, padding) = (MIN_BLOCK as u64, padding(align) as u64);
@@ -44,7 +44,8 @@ pub const fn checked_heap_size([peak_live, smallest, largest, align]: [usize; 4]
     Demand::region::<Halves>(most)
 }
 
-/// More bytes than a heap has in which a request for a block of `power` bytes fails.
+/// Returns a number of bytes so large that, in any heap with that many, a request for a block of
+/// `power` bytes succeeds.
 const fn largest_that_fails(demand: &Demand, mut power: u64) -> u64 {
     // Going down, `above` bounds the bytes in powers from `power` up, and `hidden` those of the
     // next power that lie unseen inside larger free blocks.

@@ -18,7 +18,8 @@ macro_rules! impl_allocator {
     };
 }
 
-/// One `impl`, of the trait in `$module`. It applies in `$case`, a type of [`overlap`](super::overlap).
+/// Writes one `impl`, of the `Allocator` trait in `$module`. It applies only if `overlap::Actual`
+/// is the type `$case`; [`overlap`](super::overlap) explains why.
 #[doc(hidden)]
 #[macro_export]
 #[cfg_attr(unstable_allocator, allow_internal_unstable(allocator_api))]
@@ -61,7 +62,8 @@ macro_rules! __impl_one_allocator {
     };
 }
 
-/// Methods of that `impl`, each with the function that does its work.
+/// Writes the resizing methods of such an `impl`. Each is named with the function that does its
+/// work.
 #[doc(hidden)]
 #[macro_export]
 #[cfg_attr(unstable_allocator, allow_internal_unstable(allocator_api))]

@@ -37,7 +37,7 @@ impl_allocator!(
     Partition<'_, LockedHeap<A, L, C, H>>, |partition| &Within(*partition)
 );
 
-/// A partition's calls.
+/// Makes a partition a `GlobalAlloc`, which the functions below need.
 #[allow(dead_code, reason = "no trait may be enabled")]
 struct Within<'a, T>(Partition<'a, T>);
 
@@ -64,8 +64,8 @@ unsafe impl<A: PlacingHeap, L: Lock, C: Counting, H: Hook> GlobalAlloc
     }
 }
 
-/// A block has exactly the size asked for, so it comes back with the same layout. An empty one
-/// takes no memory.
+/// Does the work of `Allocator::allocate`. The block is reported with exactly the size asked for,
+/// so it comes back with the same layout. An empty block takes no memory.
 #[inline]
 pub fn allocate(heap: &impl GlobalAlloc, layout: Layout) -> Option<NonNull<[u8]>> {
     let block = match layout.size() {
@@ -76,6 +76,8 @@ pub fn allocate(heap: &impl GlobalAlloc, layout: Layout) -> Option<NonNull<[u8]>
     NonNull::new(ptr::slice_from_raw_parts_mut(block, layout.size()))
 }
 
+/// Does the work of `Allocator::deallocate`.
+///
 /// # Safety
 ///
 /// `block` came from a function of this module with `heap`, is live, and has this layout.
@@ -113,6 +115,8 @@ pub unsafe fn resize(
     Some(moved)
 }
 
+/// Grows a block, and zeroes the added bytes.
+///
 /// # Safety
 ///
 /// As for [`resize`], and `new` is no smaller than `old`.

@@ -56,8 +56,8 @@ impl core::error::Error for Misuse {}
 
 /// Gets the reports of a [`Checked`](crate::Checked) heap.
 pub trait OnMisuse {
-    /// Runs outside the lock, in the context of the call, and may allocate, though that fails
-    /// while the table is full. If it returns, the heap
-    /// goes on. A panic that would unwind out of it aborts the program.
+    /// Runs outside the lock, in the context of the call. It may allocate, though that fails while
+    /// the table is full. If it returns, the heap goes on. A panic that would unwind out of it
+    /// aborts the program.
     fn on_misuse(misuse: Misuse);
 }

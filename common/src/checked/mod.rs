@@ -4,6 +4,9 @@
 //! live          | the user's bytes | zone |
 //! quarantined   | zone .................. |
 //! ```
+//!
+//! A *zone* is filled with a known byte, so a write to it can be found later. A freed block is
+//! filled whole and kept for a while, in *quarantine*, before it goes back to the inner heap.
 
 mod misuse;
 mod table;
@@ -27,11 +30,12 @@ const FILL: u8 = 0xdb;
 /// on a chip. `dealloc` and `realloc` hold the lock for a time linear in that number, and `realloc`
 /// always moves.
 ///
-/// It is for a `static`: one that is moved forgets its blocks, which `A` may have taken along.
+/// Keep it in a `static`. If it is moved it forgets its blocks, since they may have moved with `A`.
+///
 /// A request that the inner heap fails empties the quarantine, and is made once more if that freed
-/// anything. The inner heap's hook runs for each of the two that it cannot serve.
-/// `dealloc` and `realloc` may be given any pointer and any layout, provided that no block is freed
-/// which is still in use.
+/// anything. The inner heap's hook runs for each of the two that it cannot serve. `dealloc` and
+/// `realloc` may be given any pointer and any layout, provided that no block is freed which is
+/// still in use.
 ///
 /// Around a Steadyheap heap, `init!`, `used()`, `free()` and `stats()` work as they do without it.
 /// Make other calls on [`inner`](Self::inner).
@@ -60,7 +64,8 @@ crate::impl_wrapper!(
     [A, R, const BLOCKS: usize, const QUARANTINE: usize, L] Checked<A, R, BLOCKS, QUARANTINE, L>
 );
 
-/// `block` is null if there is none. Unwinding stops at a function with the C ABI.
+/// Passes a misuse to the handler. `block` is null if no block is concerned. The C ABI makes a
+/// panic in the handler abort, since an allocator must not unwind.
 #[cold]
 #[inline(never)]
 #[expect(improper_ctypes_definitions, reason = "only Rust calls it")]
@@ -85,7 +90,8 @@ unsafe fn inspect(entry: &Entry) -> usize {
     while at > start {
         at -= 1;
         let byte = entry.block.wrapping_add(at);
-        // SAFETY: the byte is the block's, and not the user's. The compiler must not assume it unchanged.
+        // SAFETY: `at` is below the size plus the zone, so the byte is the block's, and it is not
+        // the user's. The read is volatile, or the compiler could assume the byte unchanged.
         unsafe {
             if byte.read_volatile() != FILL {
                 (*byte, first) = (FILL, byte.addr());
@@ -128,9 +134,13 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
     /// The lock is open between two blocks.
     pub fn verify(&'static self) -> usize {
         let (mut index, mut reports) = (0, 0);
-        // SAFETY: a block stays as the table says while the lock is held.
+        // SAFETY: this runs on an entry of the table, whose block stays as the entry says while the
+        // lock is held.
         let inspected = |entry: &mut Entry| (*entry, unsafe { inspect(entry) });
-        while let Some((entry, address)) = self.with(|table| table.get(index).map(inspected)) {
+        while let Some((entry, address)) =
+            // SAFETY: the closure touches only the table and one of its blocks.
+            unsafe { self.with(|table| table.get(index).map(inspected)) }
+        {
             report_write::<R>(&entry, address);
             reports += usize::from(address != 0);
             index += 1;
@@ -165,20 +175,27 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
         if unsafe { self.enter(&entry) } { Some(block) } else { None }
     }
 
-    /// Returns how many blocks have gone back to the inner heap, after adding `more` to that.
+    /// Adds `more` to the count of blocks that have gone back to the inner heap, and returns the
+    /// sum.
     fn count_released(&self, more: u32) -> u32 {
-        self.with(|table| {
-            table.released = table.released.wrapping_add(more);
-            table.released
-        })
+        // SAFETY: the closure touches only the table.
+        unsafe {
+            self.with(|table| {
+                table.released = table.released.wrapping_add(more);
+                table.released
+            })
+        }
     }
 
-    /// Returns how many blocks have gone back to the inner heap by its end.
+    /// Gives the blocks in quarantine back to the inner heap, and returns the count of all blocks
+    /// that have gone back so far.
     #[cold]
     fn empty_quarantine(&self) -> u32 {
         let (mut evicted, mut left) = (Entry::NONE, QUARANTINE);
-        while left > 0 && self.with(|table| table.evict(&mut evicted)) {
-            self.release(&evicted);
+        // SAFETY: the closure touches only the table.
+        while left > 0 && unsafe { self.with(|table| table.evict(&mut evicted)) } {
+            // SAFETY: the table has just evicted this entry.
+            unsafe { self.release(&evicted) };
             left -= 1;
         }
         self.count_released(0)
@@ -191,16 +208,19 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
     ///
     /// The block is a new one of the inner heap, with room for its zone.
     unsafe fn enter(&self, entry: &Entry) -> bool {
-        // SAFETY: the zone is the end of the block.
+        // SAFETY: the caller promises that the block has room for the zone behind `size` bytes.
         unsafe { entry.block.wrapping_add(entry.size).write_bytes(FILL, ZONE_BYTES) };
         let mut evicted = Entry::NONE;
-        if self.with(|table| table.insert(entry, &mut evicted)) {
-            self.release(&evicted);
+        // SAFETY: the closure touches only the table.
+        if unsafe { self.with(|table| table.insert(entry, &mut evicted)) } {
+            // SAFETY: the table has just evicted this entry, or has left it `NONE`.
+            unsafe { self.release(&evicted) };
             return true;
         }
         // SAFETY: nobody else has seen the block.
         unsafe { self.give_back(entry) };
-        // A handler that allocates comes here again.
+        // A handler that allocates would come here again, so only the outermost failure is
+        // reported.
         if !self.set_reporting_full(true) {
             report::<R>(MisuseKind::TooManyBlocks, 0, ptr::null_mut());
             self.set_reporting_full(false);
@@ -208,24 +228,32 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
         false
     }
 
-    /// Returns the value from before.
+    /// Notes whether a full table is being reported, and returns the previous value.
     fn set_reporting_full(&self, is_reporting: bool) -> bool {
-        self.with(|table| core::mem::replace(&mut table.is_reporting_full, is_reporting))
+        // SAFETY: the closure touches only the table.
+        unsafe { self.with(|table| core::mem::replace(&mut table.is_reporting_full, is_reporting)) }
     }
 
-    /// Frees a block that the table has just forgotten, unless the entry is [`Entry::NONE`].
-    fn release(&self, entry: &Entry) {
+    /// Inspects a block that has left the quarantine, and gives it back to the inner heap.
+    ///
+    /// # Safety
+    ///
+    /// `entry` is [`Entry::NONE`], or the table has evicted it and it has not been released since.
+    unsafe fn release(&self, entry: &Entry) {
         if let State::Vacant = entry.state {
             return;
         }
-        // SAFETY: the block is ours alone.
+        // SAFETY: the block was in quarantine, so it is allocated and filled. The table has
+        // forgotten it, so no other context can reach it.
         let address = unsafe { inspect(entry) };
-        // SAFETY: likewise.
+        // SAFETY: the block is still allocated, and this was its last use.
         unsafe { self.give_back(entry) };
         self.count_released(1);
         report_write::<R>(entry, address);
     }
 
+    /// Frees a block and its zone in the inner heap.
+    ///
     /// # Safety
     ///
     /// The entry's block is allocated, and is used no more.
@@ -239,9 +267,10 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
     }
 
     /// Takes the live block at `block` from the user and copies its entry, or reports why not.
-    fn claim(&self, block: *mut u8, layout: Layout, entry: &mut Entry) -> Option<Slot> {
+    fn claim(&self, block: *mut u8, layout: Layout, entry: &mut Entry) -> Option<Slot<BLOCKS>> {
         let address = block.addr();
-        let slot = match self.with(|table| table.claim(address, entry)) {
+        // SAFETY: the closure touches only the table.
+        let slot = match unsafe { self.with(|table| table.claim(address, entry)) } {
             Ok(slot) => slot,
             Err(kind) => {
                 report::<R>(kind, address, entry.block);
@@ -257,16 +286,30 @@ impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: usize, 
     }
 
     /// Puts a block that was claimed into quarantine.
-    fn retire(&self, slot: Slot, entry: &Entry) {
-        // SAFETY: the block is ours alone.
+    ///
+    /// # Safety
+    ///
+    /// [`claim`](Self::claim) gave `slot` and `entry`, the block is still leaving, and the user has
+    /// given it up.
+    unsafe fn retire(&self, slot: Slot<BLOCKS>, entry: &Entry) {
+        // SAFETY: the block has `size` bytes, and no other context touches one that is leaving.
         unsafe { entry.block.write_bytes(FILL, entry.size) };
         let mut evicted = Entry::NONE;
-        self.with(|table| table.hold(slot, &mut evicted));
-        self.release(&evicted);
+        // SAFETY: the closure touches only the table.
+        unsafe { self.with(|table| table.hold(slot, &mut evicted)) };
+        // SAFETY: the table has just evicted this entry, or has left it `NONE`.
+        unsafe { self.release(&evicted) };
     }
 
-    fn with<T>(&self, f: impl FnOnce(&mut Table<BLOCKS, QUARANTINE>) -> T) -> T {
-        // SAFETY: the lock keeps others out, and no `f` calls the handler or the inner heap.
+    /// Runs `f` on the table, under the lock.
+    ///
+    /// # Safety
+    ///
+    /// `f` does not call back into this wrapper. So it calls neither the handler nor the inner
+    /// heap, whose hook might.
+    unsafe fn with<T>(&self, f: impl FnOnce(&mut Table<BLOCKS, QUARANTINE>) -> T) -> T {
+        // SAFETY: the lock keeps other contexts out, and the caller promises that this one does not
+        // enter again. So this is the only reference to the table.
         self.lock.with(|| f(unsafe { &mut *self.table.get() }.here()))
     }
 }
@@ -289,7 +332,8 @@ unsafe impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         let mut entry = Entry::NONE;
         if let Some(slot) = self.claim(block, layout, &mut entry) {
-            self.retire(slot, &entry);
+            // SAFETY: the caller gives the block up, and it has just been claimed.
+            unsafe { self.retire(slot, &entry) };
         }
     }
 
@@ -302,12 +346,15 @@ unsafe impl<A: GlobalAlloc, R: OnMisuse, const BLOCKS: usize, const QUARANTINE: 
             Err(_) => ptr::null_mut(),
         };
         if moved.is_null() {
-            self.with(|table| table.entry(slot).state = State::Live);
+            // SAFETY: the closure touches only the table.
+            unsafe { self.with(|table| table.entry(slot).state = State::Live) };
         } else {
             let kept = if new_size < entry.size { new_size } else { entry.size };
             // SAFETY: both blocks are allocated, so they are apart, and each holds the smaller size.
             unsafe { entry.block.copy_to_nonoverlapping(moved, kept) };
-            self.retire(slot, &entry);
+            // SAFETY: the block was claimed above and is still leaving. The caller gives it up in
+            // exchange for `moved`.
+            unsafe { self.retire(slot, &entry) };
         }
         moved
     }

@@ -1,4 +1,5 @@
-//! The blocks that a checked heap has handed out. It lies outside them, where misuse cannot reach.
+//! The table of the blocks that a checked heap has handed out. It lies outside them, where misuse
+//! cannot reach it.
 //!
 //! A block keeps its slot until the table forgets it, so only [`Table::claim`] has to search.
 
@@ -8,16 +9,19 @@ use super::MisuseKind;
 pub(super) enum State {
     /// The slot has no block.
     Vacant,
+    /// The user has the block.
     Live,
-    /// One context has it, and fills it outside the lock.
+    /// The user has freed the block, and one context is filling it outside the lock.
     Leaving,
+    /// The block is filled, and has not yet gone back to the inner heap.
     Quarantined,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
     pub(super) block: *mut u8,
-    /// As the user asked for it. In a vacant slot, what [`Table::vacant`] was before.
+    /// The size that the user asked for. In a vacant slot, it is what [`Table::vacant`] was before,
+    /// so the vacant slots form a list.
     pub(super) size: usize,
     pub(super) align_log2: u8,
     pub(super) state: State,
@@ -29,9 +33,10 @@ impl Entry {
         Self { block: core::ptr::null_mut(), size: 0, align_log2: 0, state: State::Vacant };
 }
 
-/// The index of an entry. It is below `BLOCKS` of the table that made it, and goes to no other.
+/// The index of an entry. It is below `BLOCKS`: only this file makes slots, from 0, from indexes
+/// below the table's `len`, and from other slots.
 #[derive(Clone, Copy)]
-pub(super) struct Slot(usize);
+pub(super) struct Slot<const BLOCKS: usize>(usize);
 
 /// The arrays come last, so that short instructions reach the other fields.
 #[repr(C)]
@@ -39,9 +44,9 @@ pub(super) struct Table<const BLOCKS: usize, const HELD: usize> {
     pub(super) is_reporting_full: bool,
     /// Counts the blocks that have gone back to the inner heap, and wraps.
     pub(super) released: u32,
-    /// Its own address at its last use.
+    /// The address that the table had at its last use.
     home: usize,
-    /// The entries from this index on have never been used.
+    /// The entries from this index on have never been used. It is at most `BLOCKS`.
     len: usize,
     /// One more than the slot that was vacated last, or 0 if none below `len` is vacant.
     vacant: usize,
@@ -49,7 +54,7 @@ pub(super) struct Table<const BLOCKS: usize, const HELD: usize> {
     oldest: usize,
     held_len: usize,
     /// A ring of the quarantined blocks.
-    held: [Slot; HELD],
+    held: [Slot<BLOCKS>; HELD],
     entries: [Entry; BLOCKS],
 }
 
@@ -69,7 +74,7 @@ impl<const BLOCKS: usize, const HELD: usize> Table<BLOCKS, HELD> {
         }
     };
 
-    /// Itself, emptied if it has moved.
+    /// Returns the table, after emptying it if it has moved since its last use.
     pub(super) fn here(&mut self) -> &mut Self {
         let address = (&raw const *self).addr();
         if self.home != address {
@@ -83,13 +88,13 @@ impl<const BLOCKS: usize, const HELD: usize> Table<BLOCKS, HELD> {
         if index < self.len { Some(self.entry(Slot(index))) } else { None }
     }
 
-    pub(super) fn entry(&mut self, slot: Slot) -> &mut Entry {
-        // SAFETY: a slot is below `BLOCKS`.
+    pub(super) fn entry(&mut self, slot: Slot<BLOCKS>) -> &mut Entry {
+        // SAFETY: the slot's type says that it is below `BLOCKS`, the length of `entries`.
         unsafe { &mut *self.entries.as_mut_ptr().wrapping_add(slot.0) }
     }
 
-    /// Enters a new block. If the table is full, the oldest block in quarantine makes room, and
-    /// goes to `evicted`. False if there is none.
+    /// Enters a new block. If the table is full, it forgets the oldest block in quarantine and
+    /// copies that entry to `evicted`. It returns false if no block can make room.
     pub(super) fn insert(&mut self, entry: &Entry, evicted: &mut Entry) -> bool {
         let slot = if self.vacant == 0 && self.len < BLOCKS {
             self.len += 1;
@@ -105,9 +110,13 @@ impl<const BLOCKS: usize, const HELD: usize> Table<BLOCKS, HELD> {
         true
     }
 
-    /// Makes the live block at `address` a leaving one, or tells what is wrong with the address.
-    /// The block that holds the address, if any does, goes to `found` as it was.
-    pub(super) fn claim(&mut self, address: usize, found: &mut Entry) -> Result<Slot, MisuseKind> {
+    /// Marks the live block at `address` as leaving, or tells what is wrong with the address. If a
+    /// block holds the address, its entry is first copied to `found`.
+    pub(super) fn claim(
+        &mut self,
+        address: usize,
+        found: &mut Entry,
+    ) -> Result<Slot<BLOCKS>, MisuseKind> {
         let mut index = 0;
         while let Some(entry) = self.get(index) {
             let offset = address.wrapping_sub(entry.block.addr());
@@ -127,23 +136,26 @@ impl<const BLOCKS: usize, const HELD: usize> Table<BLOCKS, HELD> {
         Err(MisuseKind::ForeignPointer)
     }
 
-    /// Puts a block that is leaving into quarantine. One that makes room for it goes to `evicted`.
-    pub(super) fn hold(&mut self, slot: Slot, evicted: &mut Entry) {
+    /// Puts a block that is leaving into quarantine. If that is full, the table forgets the oldest
+    /// block in it and copies that entry to `evicted`.
+    pub(super) fn hold(&mut self, slot: Slot<BLOCKS>, evicted: &mut Entry) {
         if self.held_len == HELD {
             self.evict(evicted);
         }
         self.entry(slot).state = State::Quarantined;
-        *self.in_ring(self.held_len) = slot;
+        // SAFETY: `held_len` is at most `HELD`, and a full ring has just lost a block.
+        *unsafe { self.in_ring(self.held_len) } = slot;
         self.held_len += 1;
     }
 
-    /// Forgets the block that has been in quarantine longest, which goes to `evicted`. False if
-    /// there is none.
+    /// Forgets the block that has been in quarantine longest, and copies its entry to `evicted`. It
+    /// returns false if the quarantine is empty.
     pub(super) fn evict(&mut self, evicted: &mut Entry) -> bool {
         if self.held_len == 0 {
             return false;
         }
-        let (slot, vacant) = (*self.in_ring(0), self.vacant);
+        // SAFETY: `EMPTY` does not compile unless `HELD` is at least 1.
+        let (slot, vacant) = (*unsafe { self.in_ring(0) }, self.vacant);
         let entry = self.entry(slot);
         *evicted = *entry;
         (entry.state, entry.size) = (State::Vacant, vacant);
@@ -153,11 +165,17 @@ impl<const BLOCKS: usize, const HELD: usize> Table<BLOCKS, HELD> {
         true
     }
 
-    /// The place that lies `after` the oldest, which is less than `HELD`. Cortex-M0 cannot divide.
-    fn in_ring(&mut self, after: usize) -> &mut Slot {
+    /// Returns the place in the ring that is `after` places behind the oldest. It wraps by a
+    /// comparison, since Cortex-M0 cannot divide.
+    ///
+    /// # Safety
+    ///
+    /// `after` is below `HELD`.
+    unsafe fn in_ring(&mut self, after: usize) -> &mut Slot<BLOCKS> {
         let index = self.oldest + after;
         let index = if index < HELD { index } else { index - HELD };
-        // SAFETY: both terms are below `HELD`, and so the index is.
+        // SAFETY: `oldest` and `after` are both below `HELD`, so one subtraction brings their sum
+        // below it.
         unsafe { &mut *self.held.as_mut_ptr().wrapping_add(index) }
     }
 }

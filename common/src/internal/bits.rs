@@ -15,7 +15,8 @@ pub fn leading_zeros(x: u32) -> u32 {
     }
 }
 
-/// Three comparisons, and then a look-up in a word that has two bits for each value below 16.
+/// Counts leading zeros in little flash: three comparisons, and then a look-up in a constant that
+/// has two bits for each value below 16.
 #[inline(always)]
 fn zeros_by_halving(mut x: u32) -> u32 {
     let mut zeros: u32 = 28;
@@ -34,7 +35,8 @@ fn zeros_by_halving(mut x: u32) -> u32 {
     zeros | 0x3a55_0000 << (x << 1 & 31) >> 30
 }
 
-/// Two comparisons and a look-up, where the compiler's own routine takes some 20 instructions.
+/// Counts leading zeros quickly, by two comparisons and a table. The compiler's own routine takes
+/// some 20 instructions.
 #[inline(always)]
 fn zeros_by_table(x: u32) -> u32 {
     static ZEROS: [u8; 256] = {
@@ -60,7 +62,7 @@ fn zeros_by_table(x: u32) -> u32 {
     } else {
         of(x >> 24)
     };
-    // SAFETY: the table's entries are below 8.
+    // SAFETY: the table's entries are below 8, and at most 24 is added.
     unsafe { core::hint::assert_unchecked(zeros < 32) };
     zeros
 }
@@ -69,7 +71,7 @@ fn zeros_by_table(x: u32) -> u32 {
 /// the top bit of its word. Other processors scan up from the bottom faster.
 const TOP_FIRST: bool = cfg!(target_arch = "arm");
 
-/// `word.rotate_right(by)`, which unoptimised may call a division.
+/// Computes `word.rotate_right(by)`. In an unoptimised build, that method may call a division.
 #[inline(always)]
 pub(super) fn rotate_right(word: u32, by: u32) -> u32 {
     if cfg!(dev) {

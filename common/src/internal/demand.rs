@@ -1,26 +1,27 @@
 //! What a program asks of a heap that rounds to powers of two. `docs/design/never-fails.md` derives the
 //! sizes that rest on this.
 
-use super::Shape;
 use super::division::region_size;
+use super::shape::Shape;
 
-/// A program's requests, in blocks.
+/// The limits on a program's requests, converted to the sizes of the blocks that serve them.
 #[derive(Clone, Copy)]
 pub struct Demand {
     peak_live: u64,
     least_request: u64,
     aligned_min: u64,
     padding: u64,
-    /// The most live blocks.
+    /// The most blocks that can be live at once.
     pub blocks: u64,
-    /// The smallest block.
+    /// The size of the smallest block that a request can get.
     pub smallest: u64,
-    /// The largest block.
+    /// The size of the largest block that a request can get.
     pub largest: u64,
 }
 
 impl Demand {
-    /// A block has at least `min` bytes. At the largest alignment it has at least `aligned_min`,
+    /// Converts the four arguments of a heap's `heap_size`. The others describe the heap: a block
+    /// has at least `min` bytes, and at the largest alignment it has at least `aligned_min` bytes,
     /// and `padding` more than the request.
     ///
     /// # Panics
@@ -49,7 +50,8 @@ impl Demand {
         }
     }
 
-    /// The most bytes in live blocks of this size: all from the least request that can get one.
+    /// The most bytes that can be in live blocks of this size. That is reached when every request
+    /// is the smallest one that gets such a block.
     pub const fn bytes_in(&self, size: u64) -> u64 {
         let request =
             if size <= self.aligned_min { 0 } else { (size / 2 + 1).saturating_sub(self.padding) };

@@ -50,15 +50,15 @@ pub fn hidden(value: u32) -> u32 {
     value
 }
 
-/// The word `index` words from `first`. Unoptimised, the checks of `offset` would take more stack
-/// than any function of a heap.
+/// Returns a pointer to the word that lies `index` words from `first`. The dev profile avoids
+/// `offset`, whose checks would take more stack there than any function of a heap.
 ///
 /// # Safety
 ///
-/// Both lie in one object.
+/// `first` and that word lie in one object.
 #[inline(always)]
 pub unsafe fn word_at(first: *const u32, index: isize) -> *mut u32 {
-    // SAFETY: by the contract.
+    // SAFETY: the caller promises that the offset stays within the object.
     (if cfg!(dev) { first.wrapping_offset(index) } else { unsafe { first.offset(index) } })
         as *mut u32
 }

@@ -2,22 +2,27 @@
 
 use crate::cache::Geometry;
 
-/// The offsets from `first` to `first + slack` in every way; they may wrap around. Both ends meet
-/// the request's alignment, as far as a way can.
+/// A *window* is the offsets from `first` to `first + slack`, in every way of the cache. It may run
+/// past the end of a way, and go on at the start. Both ends meet the request's alignment, or that
+/// of a way if the request's is larger.
+///
+/// The heaps take windows only from a `Placement`, whose constructors establish what the fields
+/// say.
 #[derive(Clone, Copy, Debug)]
 pub struct Window {
-    /// A multiple of 16, below two ways.
+    /// The first offset. It is a multiple of 16, and is less than the size of two ways.
     pub first: u32,
-    /// Less than a way.
+    /// How far behind `first` a block may still start. It is less than the size of a way.
     pub slack: u32,
-    /// If this is no more than a way, the window lies within an aligned block of so many bytes, and
-    /// each multiple of 16 in it is as well aligned as its ends. Each kind of placement has a
-    /// constant here, so a heap's code for the other windows folds away.
+    /// The *frame* tells a heap how narrow the window is. If it is at most the size of a way, the
+    /// window lies within an aligned run of that many bytes, and each multiple of 16 in the window
+    /// is as well aligned as its ends. Each kind of placement has a constant here, so the compiler
+    /// drops a heap's code for the other kinds.
     pub frame: u32,
 }
 
 impl Window {
-    /// How far it is from `addr` up to the window; 0 within it.
+    /// Returns the number of bytes from `addr` up to the window, which is 0 if `addr` lies in it.
     #[cfg_attr(not(compact), inline(always))]
     pub fn distance<G: Geometry>(self, addr: u32) -> u32 {
         let past = addr.wrapping_sub(self.first) % G::WAY as u32;

@@ -24,7 +24,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     #[track_caller]
     #[cfg_attr(optimised_alone, inline(never))]
     pub unsafe fn init(&self, start_addr: usize, size: usize) {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller gives the region up.
         if let Err(cause) = unsafe { self.try_init(start_addr, size) } {
             cause.panic();
         }
@@ -72,28 +72,33 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         hand_over(memory, |region| unsafe { self.add(region, false) })
     }
 
+    /// Adds a region. With `first`, it refuses if the heap has one already.
+    ///
     /// # Safety
     ///
     /// As for [`add_region`](Self::add_region).
     #[cfg_attr(optimised_alone, inline(never))]
     unsafe fn add(&self, region: NonNull<[u8]>, first: bool) -> Result<(), RegionError> {
-        // The verdict falls under one lock, before any write. From then on the region is the heap's,
-        // so another context cannot offer it again or take its place.
-        let unzeroed = self.with(|state| {
-            if first && state.raw.used() + state.raw.free() > 0 {
-                return Err(RegionError::AlreadyInitialized);
-            }
-            // SAFETY: the caller gives the region up.
-            let unzeroed = unsafe { state.raw.add_front(region) }?;
-            state.counters.note_used(state.raw.used());
-            Ok(unzeroed)
-        })?;
+        // The heap accepts or refuses the region while it holds the lock once, before any write.
+        // From then on the region is the heap's, so another context cannot offer it again or take
+        // its slot.
+        // SAFETY: the closure calls only the algorithm and the counters. The caller gives the region
+        // up, as `add_front` demands.
+        let unzeroed = unsafe {
+            self.with(|state| {
+                if first && state.raw.used() + state.raw.free() > 0 {
+                    return Err(RegionError::AlreadyInitialized);
+                }
+                let unzeroed = state.raw.add_front(region)?;
+                state.counters.note_used(state.raw.used());
+                Ok(unzeroed)
+            })
+        }?;
         if let Some(bytes) = unzeroed {
-            // SAFETY: the heap leaves these bytes of the region alone until `add_rest`.
-            unsafe {
-                zero(bytes.as_ptr() as *mut u8, bytes.len());
-                self.with(|state| state.raw.add_rest(region));
-            }
+            // SAFETY: the bytes lie in the region, and the heap leaves them alone until `add_rest`.
+            unsafe { zero(bytes.as_ptr() as *mut u8, bytes.len()) };
+            // SAFETY: the closure calls only the algorithm, once, and the bytes are zero now.
+            unsafe { self.with(|state| state.raw.add_rest(region)) };
         }
         Ok(())
     }

@@ -20,12 +20,13 @@ use crate::stats::{Counters, Counting, NoCounters, Stats};
 /// outside the lock.
 #[repr(C)]
 pub struct LockedHeap<A, L = CriticalSection, C = NoCounters, H = NoHook> {
-    /// Reached only through `with` and `counted`.
+    /// Only `with` and `counted` make a reference to this, and they hold the lock.
     state: UnsafeCell<State<A, C>>,
     lock: L,
     hook: PhantomData<fn() -> H>,
 }
 
+/// What the lock protects.
 #[repr(C)]
 pub(crate) struct State<A, C> {
     pub(crate) raw: A,
@@ -45,8 +46,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         }
     }
 
-    /// Allocates a block, at the cost of one call of the algorithm; on exhaustion, of the hook
-    /// and one more. A size of zero is allowed.
+    /// Allocates a block with one call of the algorithm. If that fails, the hook runs, and may ask
+    /// for one more call. A size of zero is allowed.
     #[inline(always)]
     pub fn allocate(&self, layout: Layout) -> Result<NonNull<u8>, AllocError> {
         or_exhausted(self.serve(self, layout))
@@ -59,7 +60,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     /// `block` is a live block of this heap, and `layout` is its current layout.
     #[inline(always)]
     pub unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller passes a live block with its layout.
         unsafe { self.release(block, layout.size(), layout.align()) }
     }
 
@@ -76,32 +77,38 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         layout: Layout,
         new_size: usize,
     ) -> Result<NonNull<u8>, AllocError> {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller passes a live block with its layout, and the door is this heap itself.
         or_exhausted(unsafe { self.serve_again(self, block, layout, new_size) })
     }
 
     /// Bytes in live blocks, rounding included. Constant time.
     pub fn used(&self) -> usize {
-        self.with(|state| state.raw.used())
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.used()) }
     }
 
     /// Bytes in free blocks. Constant time.
     pub fn free(&self) -> usize {
-        self.with(|state| state.raw.free())
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.free()) }
     }
 
     /// Used and free bytes and the largest request that would succeed, all read at one instant.
     /// Bounded time.
     pub fn stats(&self) -> Stats {
-        self.with(|state| Stats::of(&state.raw))
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| Stats::of(&state.raw)) }
     }
 
     /// Verifies the heap's own data. Holds the lock for a time linear in the size of the heap.
     #[cfg_attr(optimised_alone, inline(never))]
     pub fn check(&self) -> Result<(), Corruption> {
-        self.with(|state| state.raw.check())
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.check()) }
     }
 
+    /// Resizes a block without moving it. With `None`, the block stays as it was.
+    ///
     /// # Safety
     ///
     /// As for [`deallocate`](Self::deallocate).
@@ -112,20 +119,23 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         layout: Layout,
         new_size: usize,
     ) -> Option<NonNull<u8>> {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller passes a live block with its layout.
         unsafe { self.resize(block, layout.size(), layout.align(), new_size) }
     }
 
-    /// [`allocate`](Self::allocate), with the calls of the algorithm made by `door`.
+    /// Does the work of [`allocate`](Self::allocate), and calls the algorithm through `door`.
+    ///
+    /// Its second half repeats [`retry`](Self::retry). In the dev profile, calling that would cost
+    /// flash, and raise the stack that an `ArrayHeap` needs.
     #[cfg_attr(not(dev), inline(always))]
     pub(crate) fn serve(&self, door: &(impl Door + ?Sized), layout: Layout) -> Option<NonNull<u8>> {
-        // SAFETY: they come from a layout.
+        // SAFETY: the size and the alignment are those of `layout`.
         let block = unsafe { door.enter(layout.size(), layout.align()) };
         if let Some(block) = block {
             return Some(block);
         }
         if hook::wants_retry::<H>(&layout)
-            // SAFETY: as above.
+            // SAFETY: the size and the alignment are those of `layout`.
             && let Some(block) = unsafe { door.enter(layout.size(), layout.align()) }
         {
             return Some(block);
@@ -134,7 +144,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         None
     }
 
-    /// [`reallocate`](Self::reallocate), with a new block from `door`.
+    /// Does the work of [`reallocate`](Self::reallocate), and gets a new block through `door` if it
+    /// needs one.
     ///
     /// # Safety
     ///
@@ -148,7 +159,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         new_size: usize,
     ) -> Option<NonNull<u8>> {
         let (size, align) = (layout.size(), layout.align());
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller passes a live block with its layout.
         if let Some(block) = unsafe { self.resize(block, size, align, new_size) } {
             return Some(block);
         }
@@ -159,7 +170,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         // SAFETY: rounded up to the alignment, the size fits an `isize`.
         let moved =
             self.serve(door, unsafe { Layout::from_size_align_unchecked(new_size, align) })?;
-        // SAFETY: the contract is the same, and `moved` is new. This is `move_into` without its frame.
+        // This repeats `move_into`, since calling that would cost flash in the dev profile.
+        // SAFETY: `block` is live with `size` bytes, and `moved` is a new block of `new_size`.
         unsafe {
             copy_block(block, size, moved, new_size);
             self.release(block, size, align);
@@ -180,7 +192,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         block: NonNull<u8>,
         layout: Layout,
     ) -> NonNull<u8> {
-        // SAFETY: both blocks are live.
+        // SAFETY: the caller promises two live blocks of these sizes, and gives `block` up.
         unsafe {
             copy_block(block, layout.size(), moved, size);
             self.deallocate(block, layout);
@@ -188,14 +200,17 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         moved
     }
 
-    /// For `reclaim`: one call of the algorithm, in line, without the hook.
+    /// Calls the algorithm once, in line, and does not run the hook. `reclaim` needs this.
     #[doc(hidden)]
     #[inline(always)]
     pub fn __attempt(&self, layout: Layout) -> Option<NonNull<u8>> {
-        self.counted(
-            #[inline(always)]
-            |raw| raw.allocate(layout),
-        )
+        // SAFETY: the closure calls only the algorithm.
+        unsafe {
+            self.counted(
+                #[inline(always)]
+                |raw| raw.allocate(layout),
+            )
+        }
     }
 
     /// Runs the hook after `attempt` failed, and `attempt` once more if it asks for that.
@@ -213,16 +228,22 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         Err(self.fail())
     }
 
-    /// Runs a call of the algorithm that may raise the peak.
+    /// Runs `call` under the lock, and updates the peak if it returns a block. It does not use
+    /// [`with`](Self::with), which in the dev profile would raise the stack that a heap needs.
+    ///
+    /// # Safety
+    ///
+    /// As for [`with`](Self::with).
     #[inline(always)]
-    pub(crate) fn counted(
+    pub(crate) unsafe fn counted(
         &self,
         call: impl FnOnce(&mut A) -> Option<NonNull<u8>>,
     ) -> Option<NonNull<u8>> {
         self.lock.with(
             #[inline(always)]
             || {
-                // SAFETY: as in `with`, which unoptimised would add to the frame.
+                // SAFETY: the lock keeps other contexts out, and the caller promises that this one
+                // does not enter again. So this is the only reference to the state.
                 let state = unsafe { &mut *self.state.get() };
                 let block = call(&mut state.raw);
                 if C::ENABLED && block.is_some() {
@@ -233,51 +254,62 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         )
     }
 
-    /// Runs `f` under the lock. `f` must not call back into this heap.
+    /// Runs `f` on the state, under the lock.
+    ///
+    /// # Safety
+    ///
+    /// `f` does not call back into this heap: a critical section would let it in, and there would
+    /// be two mutable references to the state. It may call the algorithm, whose contract forbids
+    /// calling back, and the counters, which are sealed.
     #[inline(always)]
-    pub(crate) fn with<R>(&self, f: impl FnOnce(&mut State<A, C>) -> R) -> R {
+    pub(crate) unsafe fn with<R>(&self, f: impl FnOnce(&mut State<A, C>) -> R) -> R {
         self.lock.with(
-            // SAFETY: the lock keeps other contexts out. This one does not re-enter: every `f` only
-            // calls the algorithm, whose contract forbids that, and the sealed counters.
+            // SAFETY: the lock keeps other contexts out, and the caller promises that this one does
+            // not enter again. So this is the only reference to the state.
             #[inline(always)]
             || f(unsafe { &mut *self.state.get() }),
         )
     }
 
-    /// On a chip there is one copy of this for all callers. It takes its arguments in the order
-    /// of the compiler's `__rust_alloc`, which then only jumps.
+    /// Calls the algorithm once to allocate. On a chip, all callers share one copy of this
+    /// function. It takes its arguments in the order of the compiler's `__rust_alloc`, which then
+    /// only has to jump here.
     ///
     /// # Safety
     ///
     /// `size` and `align` are those of a layout.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     unsafe fn attempt(&self, size: usize, align: usize) -> Option<NonNull<u8>> {
-        // SAFETY: by the contract.
+        // SAFETY: the caller promises the size and the alignment of a layout.
         let layout = unsafe { Layout::from_size_align_unchecked(size, align) };
         self.__attempt(layout)
     }
 
-    /// Like [`attempt`](Self::attempt), in the order of `__rust_dealloc`.
+    /// Frees a block. This is shared as [`attempt`](Self::attempt) is, and takes its arguments in
+    /// the order of `__rust_dealloc`.
     ///
     /// # Safety
     ///
     /// `block` is a live block of this heap, with this size and alignment.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     unsafe fn release(&self, block: NonNull<u8>, size: usize, align: usize) {
-        // SAFETY: by the contract.
+        // SAFETY: these are the size and the alignment of the block's layout.
         let layout = unsafe { Layout::from_size_align_unchecked(size, align) };
-        self.with(
-            // SAFETY: by the contract.
-            #[inline(always)]
-            |state| unsafe { state.raw.deallocate(block, layout) },
-        );
+        // SAFETY: the closure calls only the algorithm, with a live block and its layout.
+        unsafe {
+            self.with(
+                #[inline(always)]
+                |state| state.raw.deallocate(block, layout),
+            )
+        };
     }
 
-    /// Like [`release`](Self::release), for `__rust_realloc`.
+    /// Resizes a block in place. This is shared as [`attempt`](Self::attempt) is, and takes its
+    /// arguments in the order of `__rust_realloc`.
     ///
     /// # Safety
     ///
-    /// As for that.
+    /// `block` is a live block of this heap, with this size and alignment.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     unsafe fn resize(
         &self,
@@ -286,19 +318,23 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         align: usize,
         new_size: usize,
     ) -> Option<NonNull<u8>> {
-        // SAFETY: by the contract.
+        // SAFETY: these are the size and the alignment of the block's layout.
         let layout = unsafe { Layout::from_size_align_unchecked(size, align) };
-        self.counted(
-            // SAFETY: by the contract.
-            #[inline(always)]
-            |raw| unsafe { raw.resize_in_place(block, layout, new_size) },
-        )
+        // SAFETY: the closure calls only the algorithm, with a live block and its layout.
+        unsafe {
+            self.counted(
+                #[inline(always)]
+                |raw| raw.resize_in_place(block, layout, new_size),
+            )
+        }
     }
 
+    /// Counts a request that has failed for good, and returns its error.
     #[cfg_attr(not(compact), inline(always))]
     fn fail(&self) -> AllocError {
         if C::ENABLED {
-            self.with(|state| state.counters.note_failure());
+            // SAFETY: the closure calls only the counters.
+            unsafe { self.with(|state| state.counters.note_failure()) };
         }
         AllocError::Exhausted
     }
@@ -307,7 +343,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
 impl<A: RawHeap, L: Lock, H: Hook> LockedHeap<A, L, Counters, H> {
     /// Peak use and failures so far. Constant time.
     pub fn counters(&self) -> Counters {
-        self.with(|state| state.counters)
+        // SAFETY: the closure calls nothing.
+        unsafe { self.with(|state| state.counters) }
     }
 }
 
@@ -316,7 +353,8 @@ impl<A: Scrub, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     /// it in idle time. The lock is open between two calls.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn scrub(&self) -> bool {
-        self.with(|state| state.raw.scrub())
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.scrub()) }
     }
 }
 
@@ -350,9 +388,10 @@ unsafe impl<A: RawHeap, L: Lock, C: Counting, H: Hook> GlobalAlloc for LockedHea
     }
 }
 
-/// The way to a heap's algorithm for one request. An `ArrayHeap` has its own, which sets it up.
+/// A *door* is the way by which a request reaches the algorithm. A `LockedHeap` is its own door. An
+/// `ArrayHeap` has another, which first sets the heap up if this is its first request.
 pub(crate) trait Door {
-    /// One call of the algorithm, under the lock.
+    /// Calls the algorithm once to allocate, under the lock.
     ///
     /// # Safety
     ///
@@ -363,7 +402,7 @@ pub(crate) trait Door {
 impl<A: RawHeap, L: Lock, C: Counting, H: Hook> Door for LockedHeap<A, L, C, H> {
     #[inline(always)]
     unsafe fn enter(&self, size: usize, align: usize) -> Option<NonNull<u8>> {
-        // SAFETY: the contract is the same.
+        // SAFETY: the caller promises the size and the alignment of a layout.
         unsafe { self.attempt(size, align) }
     }
 }
@@ -372,7 +411,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> Door for LockedHeap<A, L, C, H> 
 ///
 /// # Safety
 ///
-/// They are two live blocks, of these sizes.
+/// `from` and `to` are two different live blocks, of `size` and `new_size` bytes.
 #[cfg_attr(dev, inline)]
 #[cfg_attr(not(dev), inline(always))]
 unsafe fn copy_block(from: NonNull<u8>, size: usize, to: NonNull<u8>, new_size: usize) {

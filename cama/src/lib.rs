@@ -17,8 +17,8 @@
 //! [`ArrayHeap`] owns its memory and needs no call to set it up. [`Heap`] is given its memory at
 //! run time. [`Cama`] is the algorithm alone, without a lock.
 //!
-//! A block takes its size rounded up to a multiple of 16, and the blocks that start in one KiB
-//! share a descriptor of 48 bytes.
+//! A block takes its size rounded up to a multiple of 16, and the blocks that start in the same
+//! 512 bytes share a descriptor of 40 bytes.
 //!
 //! # What the program must provide
 //!

@@ -1,92 +1,130 @@
-//! The descriptor areas, as a stack of slots.
+//! The areas, which together are one stack of slots.
 //!
-//! - IV1: an area that is no longer needed merges with the free memory around it.
-//! - IV2: only the newest area has unused slots. A slot that falls free elsewhere is filled with
+//! ```text
+//! first area   | header | used | used | used | used |
+//!                                                   ^
+//!                  .------------ older -------------'
+//! newest area  | header | used | used |      |      |
+//!                                     ^ top
+//! ```
+//!
+//! The paper asks three things of them, which `check` reports under the paper's names:
+//!
+//! - IV1: An area that is no longer needed merges with the free memory around it.
+//! - IV2: Only the newest area has unused slots. A slot that falls free elsewhere is filled with
 //!   the last descriptor of the newest.
-//! - IV3: an area's own descriptor is its header.
+//! - IV3: An area holds its own descriptor, as its header.
 //!
 //! The call that takes the last slot opens the next area, if it finds room for one.
 
 use steadyheap_common::Geometry;
 use steadyheap_common::internal::Addr;
 
-use crate::heap::Cama;
-use crate::memory::{AREA_HEADER, Descriptor, Run, SLOT};
+use crate::heap::{Cama, Search};
+use crate::memory::{Descriptor, HEADER, NO_RUN, Run, SLOT};
 use crate::shape::Shape;
 use crate::tables::Tables;
 
 impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T, SPANS, REGIONS> {
-    /// The address of the newest area.
+    /// The address of the newest area, in a heap that has a region.
     #[cfg_attr(not(compact), inline(always))]
     pub(crate) fn newest(&self) -> Addr {
         self.top - Shape::<G>::down_to_reserved(self.top)
     }
 
-    /// Bytes in unused slots.
+    /// The bytes in unused slots, in a heap that has a region.
     #[cfg_attr(not(compact), inline(always))]
     pub(crate) fn spare(&self) -> u32 {
         Shape::<G>::FULL - Shape::<G>::down_to_reserved(self.top)
     }
 
-    /// Makes the bytes at `area` the newest area. `older` is the `top` of the one before.
+    /// Makes the bytes at `area` the newest area.
+    ///
+    /// # Safety
+    ///
+    /// `area` is a start of the reserved sets, and the `AREA` bytes there are free bytes of a
+    /// region. The caller goes on to take them out of their gap with `insert_fixed`. `older` is the
+    /// end of the last slot of the area that was the newest, which is full, or 0 if there was none.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn open_area(&mut self, area: Addr, older: Addr) {
-        self.memory.set(Descriptor(area).older(), older);
-        self.top = area + AREA_HEADER;
+    pub(crate) unsafe fn open_area(&mut self, area: Addr, older: Addr) {
+        // SAFETY: these free bytes in the reserved sets become a header. `older` is as AREAS asks.
+        unsafe { self.memory.set(Descriptor::at(area).older(), older) };
+        // CACHE: the slots start right behind the header, in the same reserved sets.
+        self.top = area + HEADER;
     }
 
-    /// The last place for an area in `from..to`. Areas so gather at the far end of free memory,
-    /// out of the way of the blocks.
+    /// A listed gap that has room for an area. It is not `busy`, if that has left its list.
+    ///
+    /// # Safety
+    ///
+    /// At most one slot is unused, and no run but `busy` has changed since the last call ended.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn last_area(from: Addr, to: Addr) -> Option<Addr> {
-        let area = Self::area_below(to);
-        (to.wrapping_sub(area) <= to - from).then_some(area)
-    }
-
-    #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn area_below(end: Addr) -> Addr {
-        let latest = end.wrapping_sub(Shape::<G>::AREA);
-        latest.wrapping_sub(Shape::<G>::down_to_reserved(latest))
-    }
-
-    /// A gap other than `busy` that has room for an area. One is due.
-    #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn gap_for_area(&self, busy: Run) -> Option<Run> {
-        if self.scouted == Run::NONE || self.scouted == busy {
-            self.very_large()
+    pub(crate) unsafe fn gap_for_area(&self, busy: Run) -> Option<Run> {
+        if self.scouted == NO_RUN || self.scouted == busy.addr() {
+            // SAFETY: there is a run, so the tables exist, and no list is half changed.
+            unsafe { Search::new(self) }.very_large_gap()
         } else {
-            Some(self.scouted)
+            // SAFETY: at most one slot is unused, so by SCOUT this is the address of a gap.
+            Some(unsafe { Run::at(self.scouted) })
         }
     }
 
-    /// Notes where the next area could go, if it is due. Every call that makes no area ends with
-    /// this, which takes the search off the longest path: that of the call that makes one.
+    /// Restores SCOUT: if the next call may need an area, notes where that could go. Each call that
+    /// changes a run ends with this, unless it has just gained slots. That keeps the search off the
+    /// longest path, which is that of the call that opens an area.
+    ///
+    /// # Safety
+    ///
+    /// The heap has a region, and the other invariants hold.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn scout(&mut self) {
+    pub(crate) unsafe fn scout(&mut self) {
         if self.spare() <= SLOT {
-            self.scouted = self.over_reserved().unwrap_or(Run::NONE);
+            // SAFETY: a heap with a region has tables, and LISTS holds.
+            self.scouted =
+                unsafe { Search::new(self) }.gap_over_reserved().map_or(NO_RUN, Run::addr);
         }
     }
 
-    /// There is an unused one.
+    /// Takes the next unused slot.
+    ///
+    /// # Safety
+    ///
+    /// The newest area has an unused slot. The caller fills it before it reads it, and puts it
+    /// into a ring.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn take_slot(&mut self) -> Descriptor {
+    pub(crate) unsafe fn take_slot(&mut self) -> Descriptor {
+        // CACHE: a slot is unused, so `top` does not pass the end of the area's last slot.
         self.top += SLOT;
-        Descriptor(self.top - SLOT)
+        // SAFETY: by AREAS the old `top` is the start of that unused slot.
+        unsafe { Descriptor::at(self.top - SLOT) }
     }
 
-    /// Takes back the slot of a descriptor that has left its ring.
+    /// Takes back `slot`, and fills it with the last descriptor of the stack. If the newest area
+    /// has no slot in use, it is first given up.
+    ///
+    /// # Safety
+    ///
+    /// `slot` has just left its ring through `merge`. As any descriptor may move or end here, the
+    /// caller uses no `Descriptor` or `Run` that it had before. It then calls `scout`.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn release_slot(&mut self, slot: Descriptor) {
-        if Shape::<G>::down_to_reserved(self.top) == AREA_HEADER {
-            let area = Descriptor(self.top - AREA_HEADER);
-            self.top = self.memory.get(area.older());
+    pub(crate) unsafe fn release_slot(&mut self, slot: Descriptor) {
+        if Shape::<G>::down_to_reserved(self.top) == HEADER {
+            // SAFETY: `top` is right behind the header of the newest area, which is in a ring.
+            let area = unsafe { Descriptor::at(self.top - HEADER) };
+            // CACHE: `top` returns to an older area. There is one, as `slot` is not in this one.
+            // SAFETY: `open_area` wrote this word.
+            self.top = unsafe { self.memory.get(area.older()) };
             self.free += Shape::<G>::AREA;
-            self.merge(area, area.0);
+            // SAFETY: a header is no origin and has no hole, and this area has no slot in use. Its
+            // address lies in its own cell, and `area` is not used again.
+            unsafe { self.merge(area, area.addr()) };
         }
+        // CACHE: the newest area has a slot in use now, so `top` does not fall into its header.
         self.top -= SLOT;
-        if self.top != slot.0 {
-            self.relocate(Descriptor(self.top), slot);
+        if self.top != slot.addr() {
+            // SAFETY: `top` is now the start of the last slot that was in use. It is not `slot`, so
+            // by AREAS it is in a ring, while `merge` has left nothing that leads to `slot`.
+            unsafe { self.relocate(Descriptor::at(self.top), slot) };
         }
     }
 }

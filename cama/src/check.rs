@@ -1,24 +1,37 @@
-//! The integrity check. It reads only the reserved sets of the regions, whatever a link says.
+//! The integrity check, which verifies the invariants of heap.rs.
+//!
+//! Safe code cannot damage a heap, but a stray write can, and the check is there to find that. So
+//! it takes every link as a mere number, and makes a handle of it only once `is_reserved` has found
+//! the bytes in a region and in the reserved sets. It trusts only the table of regions, and the
+//! address of confined tables. So whatever a link says, the check stays in bounds and keeps the
+//! cache guarantee. It never writes, and never calls `Memory::before` or `after`, which trust a
+//! link.
+//!
+//! In an intact heap each of its handles is a true one. In a damaged heap, a link can still make it
+//! read bytes of a block or a run that lie in the reserved sets.
 
 use steadyheap_common::internal::{Addr, Region};
 use steadyheap_common::{Corruption, Geometry};
 
 use crate::cell::{Bitmap, GRANULE, MAX_CELL};
-use crate::class::{CLASSES, LARGE, List};
-use crate::heap::Cama;
-use crate::memory::{AREA_HEADER, Descriptor, FIXED, Run, SLOT};
+use crate::class::{CLASSES, List, Row};
+use crate::heap::{Cama, Search};
+use crate::memory::{Descriptor, FIXED, HEADER, NO_RUN, Run, SLOT};
 use crate::shape::Shape;
-use crate::tables::Tables;
+use crate::tables::{Offset, Tables};
 
-/// What the rings hold.
+/// What the walks along the rings have counted.
 #[derive(Default)]
 struct Census {
-    /// Descriptors in slots, and those in the header of an area or a strip.
+    /// Descriptors in slots.
     slots: u32,
+    /// Headers of areas and strips.
     headers: u32,
     /// Runs that are not empty.
     runs: u32,
+    /// Bytes in gaps and holes.
     free: u64,
+    /// Bytes in regions.
     bytes: u64,
 }
 
@@ -33,7 +46,8 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
         let (areas, slots) = self.count_areas()?;
         let mut census = Census::default();
         for (region, _) in self.memory.regions.iter() {
-            self.verify_ring(region, &mut census)?;
+            // SAFETY: the region is this heap's, and `count_areas` has passed.
+            unsafe { self.verify_ring(region, &mut census) }?;
         }
         let all_in_use = census.slots == slots && census.headers == areas + Self::STRIPS;
         self.require(all_in_use, "IV2: an area other than the newest is not full", None)?;
@@ -41,23 +55,27 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
         let counted = census.free == self.free.into()
             && census.bytes == u64::from(self.capacity) + u64::from(fixed);
         self.require(counted, "the byte counts disagree with the descriptors", None)?;
-        self.verify_lists(census.runs)?;
-        let current =
-            self.spare() > SLOT || self.over_reserved().unwrap_or(Run::NONE) == self.scouted;
+        // SAFETY: the heap has a region, so its tables exist.
+        unsafe { self.verify_lists(census.runs) }?;
+        // SAFETY: the tables exist, and `verify_lists` has found that LISTS holds.
+        let search = unsafe { Search::new(self) };
         let has_room = |gap: Run| {
-            let (from, to) = self.memory.bounds(gap);
+            let (from, to) = self.memory.gap_bounds(gap);
             Self::last_area(from, to).is_some()
         };
-        let current =
-            current && (self.spare() > SLOT || self.scouted == Run::NONE || has_room(self.scouted));
+        let current = self.spare() > SLOT
+            || match search.gap_over_reserved() {
+                None => self.scouted == NO_RUN,
+                Some(gap) => self.scouted == gap.addr() && has_room(gap),
+            };
         self.require(current, "the place noted for the next area is out of date", None)
     }
 
-    /// The areas in the stack, and their slots that should be in use.
+    /// Walks the stack of areas. Returns their number, and that of the slots that should be in use.
     fn count_areas(&self) -> Result<(u32, u32), Corruption> {
-        let used = Shape::<G>::down_to_reserved(self.top).wrapping_sub(AREA_HEADER);
+        let used = Shape::<G>::down_to_reserved(self.top).wrapping_sub(HEADER);
         let is_slot = used.is_multiple_of(SLOT) && used / SLOT <= Shape::<G>::SLOTS;
-        self.require(is_slot && self.top > used + AREA_HEADER, "the stack of areas is cut", None)?;
+        self.require(is_slot && self.top > used + HEADER, "the stack of areas is cut", None)?;
         let ways = |(region, _): (Region, u32)| region.size() / Shape::<G>::WAY + 1;
         let most: u32 = self.memory.regions.iter().map(ways).sum();
         let (mut area, mut areas) = (self.newest(), 0);
@@ -65,10 +83,13 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
             areas += 1;
             let exists = areas <= most && self.is_reserved(area, Shape::<G>::AREA);
             self.require(exists, "a link does not lead to an area", None)?;
-            let own = Shape::<G>::down_to_reserved(area) == 0
-                && self.memory.get(Descriptor(area).key()) == area + FIXED;
-            self.require(own, "IV3: an area does not hold its own descriptor", Some(area))?;
-            match self.memory.get(Descriptor(area).older()) {
+            let misplaced = "IV3: an area does not hold its own descriptor";
+            self.require(Shape::<G>::down_to_reserved(area) == 0, misplaced, Some(area))?;
+            // SAFETY: an area's bytes at `area` lie in a region, at a start of the reserved sets.
+            let header = unsafe { Descriptor::at(area) };
+            self.require(self.memory.key(header) == area + FIXED, misplaced, Some(area))?;
+            // SAFETY: the key is that of a header, so `open_area` has written this word.
+            match unsafe { self.memory.get(header.older()) } {
                 0 => return Ok((areas, (areas - 1) * Shape::<G>::SLOTS + used / SLOT)),
                 older => area = older.wrapping_sub(Shape::<G>::FULL),
             }
@@ -76,52 +97,61 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
     }
 
     /// Walks from the start of a region to its end. Addresses rise, so a cycle cannot hold it.
-    fn verify_ring(&self, region: Region, census: &mut Census) -> Verdict {
+    ///
+    /// # Safety
+    ///
+    /// `region` is one of this heap's, and `count_areas` has passed.
+    unsafe fn verify_ring(&self, region: Region, census: &mut Census) -> Verdict {
         let (start, end) = (region.start(), region.start() + region.size() / GRANULE * GRANULE);
-        let origin = self.origin(start)?;
+        // SAFETY: `count_areas` has passed.
+        let origin = unsafe { self.origin(start) }?;
         let (mut at, mut cursor, mut last_cell) = (origin, start, None);
-        // The span of the last block, and whether its entry has been met.
-        let mut span: Option<(u32, bool)> = None;
-        let mut entry_met: Option<u32> = None;
+        // The entry of the last block's span, and whether the walk has met the descriptor that it
+        // names.
+        let mut span: Option<(Offset, bool)> = None;
+        let mut entry_met: Option<Offset> = None;
         loop {
-            let here = Some(at.0);
-            let (key, (from, to)) = (self.memory.get(at.key()), self.memory.bounds(at.gap()));
+            let here = Some(at.addr());
+            let (key, (from, to)) = (self.memory.key(at), self.memory.gap_bounds(at.gap()));
             let ordered = cursor <= from && from <= to && to <= end && (from | to) % GRANULE == 0;
             self.require(ordered && region.contains(key), "blocks or gaps overlap", here)?;
-            if Shape::<G>::down_to_reserved(at.0) == 0 {
+            // SAFETY: the line above has found the key in the region.
+            let entry = unsafe { self.entry(key) };
+            if Shape::<G>::down_to_reserved(at.addr()) == 0 {
                 census.headers += 1;
                 let sized = [Shape::<G>::AREA, Shape::<G>::STRIP].contains(&(from - cursor));
-                let own = at.0 == cursor && key == cursor + FIXED && sized;
+                let own = at.addr() == cursor && key == cursor + FIXED && sized;
                 self.require(own, "IV3: an area does not hold its own descriptor", here)?;
             } else {
                 census.slots += 1;
-                let unused = at.0.wrapping_sub(self.top) < self.spare();
+                let unused = at.addr().wrapping_sub(self.top) < self.spare();
                 self.require(!unused, "IV2: a descriptor lies in an unused slot", here)?;
                 if at == origin {
-                    let empty = from == start && self.memory.bitmap(at) == Bitmap::FULL;
+                    // SAFETY: `at` is not where a header is, so it lies in a slot.
+                    let empty = from == start && unsafe { self.memory.bitmap(at) } == Bitmap::FULL;
                     self.require(empty, "a region's first descriptor is damaged", here)?;
                 } else {
                     let cell = Some(Shape::<G>::cell_of(cursor));
                     self.require(last_cell != cell, "a cell has two descriptors", here)?;
                     last_cell = cell;
-                    self.verify_cell(at, cursor, from, census)?;
-                    let entry = self.entry(key);
+                    // SAFETY: `at` is not where a header is, so it lies in a slot.
+                    unsafe { self.verify_cell(at, cursor, from, census) }?;
                     let lost = span.is_some_and(|(old, met)| old != entry && !met);
                     self.require(!lost, "the directory misses the blocks of a span", here)?;
                     span = Some((entry, entry_met == Some(entry)));
                 }
             }
-            let entry = self.entry(key);
-            if self.word(entry) == at.0 {
+            // SAFETY: the heap has a region, so its tables exist.
+            if unsafe { self.word(entry) } == at.addr() {
                 entry_met = Some(entry);
                 span = span.map(|(old, met)| (old, met || old == entry));
             }
             census.runs += u32::from(from != to);
             census.free += u64::from(to - from);
 
-            let after = self.memory.follow(at.after());
-            let linked = self.is_descriptor(after) && self.memory.follow(after.before()) == at;
-            self.require(linked, "a descriptor does not link back", here)?;
+            let Some(after) = self.checked_after(at) else {
+                return self.require(false, "a descriptor does not link back", here);
+            };
             (at, cursor) = (after, to);
             if at == origin {
                 census.bytes += u64::from(end - start);
@@ -133,83 +163,140 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
         }
     }
 
-    /// The blocks of `at` should reach from `start` to `end`.
-    fn verify_cell(&self, at: Descriptor, start: Addr, end: Addr, census: &mut Census) -> Verdict {
-        let (bitmap, cell) = (self.memory.bitmap(at), Shape::<G>::cell_of(start));
+    /// Verifies the bitmap and the hole of `at`, whose blocks should reach from `start` to `end`.
+    ///
+    /// # Safety
+    ///
+    /// `at` lies in a slot.
+    unsafe fn verify_cell(
+        &self,
+        at: Descriptor,
+        start: Addr,
+        end: Addr,
+        census: &mut Census,
+    ) -> Verdict {
+        // SAFETY: `at` lies in a slot, and so has a bitmap and a hole.
+        let (bitmap, size) = unsafe { (self.memory.bitmap(at), self.hole_size(at)) };
+        let cell = Shape::<G>::cell_of(start);
         let spans = bitmap != Bitmap::EMPTY
             && bitmap.start() == start - cell
             && bitmap.end() == (end - cell).min(MAX_CELL);
-        self.require(spans, "IV1: a gap does not reach the blocks beside it", Some(at.0))?;
-        let (holes, from, size) = (bitmap.holes(), self.memory.get(at.key()), self.hole_size(at));
+        self.require(spans, "IV1: a gap does not reach the blocks beside it", Some(at.addr()))?;
+        let (holes, from) = (bitmap.holes(), self.memory.key(at));
         let named = self.covers(at, start)
             && from % GRANULE == 0
             && size == bitmap.longest_hole().1
             && Bitmap::block(from - cell, size).without(holes) == Bitmap::EMPTY;
         census.runs += u32::from(size != 0);
         census.free += u64::from(holes.0.count_ones() * GRANULE);
-        self.require(named, "a descriptor does not name its longest hole", Some(at.0))
+        self.require(named, "a descriptor does not name its longest hole", Some(at.addr()))
     }
 
-    fn verify_lists(&self, runs: u32) -> Verdict {
+    /// Verifies LISTS, and that the lists hold as many `runs` as the rings do.
+    ///
+    /// # Safety
+    ///
+    /// The tables exist.
+    unsafe fn verify_lists(&self, runs: u32) -> Verdict {
         let mut listed: u32 = 0;
-        for list in (0..List::COUNT).map(|index| List::new(index / CLASSES, index % CLASSES)) {
-            let (mut prev, mut run) = (list.0, self.head(list));
-            let filled = self.filled(list.row());
-            let marked = (filled & list.bit() != 0) == (run != Run::NONE)
-                && (list.row() == LARGE || self.filled_twice(list.row()) == filled);
-            self.require(marked, "a bitmap disagrees with a list", None)?;
+        for index in 0..List::COUNT {
+            // SAFETY: `COUNT` is `ROWS * CLASSES`, so the quotient is a row and the rest a class.
+            let list = unsafe { List::new(Row::new(index / CLASSES), index % CLASSES) };
+            let row = list.row();
+            // SAFETY: the tables exist.
+            let (mut link, filled) = unsafe { (self.head(list), self.filled(row)) };
+            // SAFETY: the tables exist, and a row other than `LARGE` is below `GROUPS`.
+            let copied = row == Row::LARGE || unsafe { self.filled_twice(row.index()) } == filled;
+            let marked = (filled & list.bit() != 0) == (link != NO_RUN);
+            self.require(marked && copied, "a bitmap disagrees with a list", None)?;
             // A cycle cannot hold the walk: its first repeated run has the wrong `prev`.
-            while run != Run::NONE {
-                let exists = run.0 >= SLOT && self.is_run(run);
-                self.require(exists, "a link does not lead to a free run", None)?;
-                let (from, to) = self.memory.bounds(run);
-                let size =
-                    if run.is_hole() { self.hole_size(run.owner()) } else { to.wrapping_sub(from) };
-                let belongs = self.memory.get(run.prev()) == prev
-                    && (GRANULE..Shape::<G>::BEYOND).contains(&size)
-                    && list
-                        == match Shape::<G>::is_large(from, size) {
-                            true => List::new(LARGE, Shape::<G>::large_class_of(size)),
-                            false => List::new(
-                                Shape::<G>::group_of(from),
-                                Shape::<G>::class_of(from, size),
-                            ),
-                        };
-                self.require(belongs, "a free run is not where its list has it", Some(run.0))?;
-                (listed, prev, run) = (listed + 1, run.0, Run(self.memory.get(run.next())));
+            let mut prev = list.tagged();
+            while link != NO_RUN {
+                let Some(run) = self.checked_run(link) else {
+                    return self.require(false, "a link does not lead to a free run", None);
+                };
+                // SAFETY: a list leads to the run, so `push` or `move_run` has written its links.
+                let links = unsafe { (self.memory.get(run.prev()), self.memory.get(run.next())) };
+                let belongs = links.0 == prev && self.list_for(run) == Some(list);
+                self.require(belongs, "a free run is not where its list has it", Some(link))?;
+                (listed, prev, link) = (listed + 1, link, links.1);
             }
         }
         self.require(listed == runs, "the lists and the descriptors disagree", None)
     }
 
-    /// The descriptor with which the region at `start` begins. The stack of areas is sound.
-    fn origin(&self, start: Addr) -> Result<Descriptor, Corruption> {
+    /// The list in which `run` belongs, or `None` if no list holds runs of its size.
+    fn list_for(&self, run: Run) -> Option<List> {
+        let (from, to) = self.memory.gap_bounds(run);
+        let size = match run.is_hole() {
+            // SAFETY: the run is a hole, and the owner of a hole lies in a slot.
+            true => unsafe { self.hole_size(run.hole_owner()) },
+            false => to.wrapping_sub(from),
+        };
+        if !(GRANULE..Shape::<G>::BEYOND).contains(&size) {
+            return None;
+        }
+        let (row, class) = match Shape::<G>::is_large(from, size) {
+            true => (Row::LARGE, Shape::<G>::large_class_of(size)),
+            false => (Shape::<G>::group_of(from), Shape::<G>::class_of(from, size)),
+        };
+        // SAFETY: the condition is just what `List::new` asks.
+        (class < CLASSES).then(|| unsafe { List::new(row, class) })
+    }
+
+    /// Finds the origin of the region at `start` among the slots in use.
+    ///
+    /// # Safety
+    ///
+    /// `count_areas` has passed.
+    unsafe fn origin(&self, start: Addr) -> Result<Descriptor, Corruption> {
         let mut top = self.top;
         while top != 0 {
-            let area = Descriptor(top - Shape::<G>::down_to_reserved(top));
-            let mut slots = (area.0 + AREA_HEADER..top).step_by(SLOT as usize).map(Descriptor);
-            if let Some(origin) = slots.find(|slot| self.memory.get(slot.key()) == start + FIXED) {
+            let area = top - Shape::<G>::down_to_reserved(top);
+            let slots = (area + HEADER..top).step_by(SLOT as usize);
+            // SAFETY: `count_areas` found this area in a region, and `top` at the end of a slot of
+            // it.
+            let mut slots = slots.map(|slot| unsafe { Descriptor::at(slot) });
+            if let Some(origin) = slots.find(|&slot| self.memory.key(slot) == start + FIXED) {
                 return Ok(origin);
             }
-            top = self.memory.get(area.older());
+            // SAFETY: `count_areas` found a header here, and has read this same word.
+            top = unsafe { self.memory.get(Descriptor::at(area).older()) };
         }
         Err(Corruption::new("a region's first descriptor is damaged", None))
     }
 
-    fn is_run(&self, run: Run) -> bool {
-        let owner = run.owner();
-        let in_slot = Shape::<G>::down_to_reserved(owner.0) != 0;
-        self.is_descriptor(owner) && (in_slot || !run.is_hole()) && {
-            let after = self.memory.follow(owner.after());
-            self.is_descriptor(after) && self.memory.follow(after.before()) == owner
+    /// The run at `addr`, if that is the place of one in a descriptor that is linked into a ring.
+    fn checked_run(&self, addr: Addr) -> Option<Run> {
+        if addr < SLOT {
+            return None;
         }
+        let owner = self.checked_descriptor(Run::owner_addr(addr))?;
+        let in_slot = Shape::<G>::down_to_reserved(owner.addr()) != 0;
+        if !in_slot && addr != owner.gap().addr() {
+            return None;
+        }
+        self.checked_after(owner)?;
+        // SAFETY: `addr` is that of the gap or the hole of `owner`, and of a hole only in a slot.
+        Some(unsafe { Run::at(addr) })
     }
 
-    fn is_descriptor(&self, at: Descriptor) -> bool {
-        match Shape::<G>::down_to_reserved(at.0).checked_sub(AREA_HEADER) {
-            None => Shape::<G>::down_to_reserved(at.0) == 0 && self.is_reserved(at.0, AREA_HEADER),
-            Some(offset) => offset.is_multiple_of(SLOT) && self.is_reserved(at.0, SLOT),
-        }
+    /// The descriptor after `at`, if the link leads to one and that one links back.
+    fn checked_after(&self, at: Descriptor) -> Option<Descriptor> {
+        // SAFETY: every descriptor has this word, and what it holds is tested before it is used.
+        let after = self.checked_descriptor(unsafe { self.memory.get(at.after()) })?;
+        // SAFETY: `after` has passed that test, and what this word holds is only compared.
+        (unsafe { self.memory.get(after.before()) } == at.addr()).then_some(after)
+    }
+
+    /// The descriptor at `addr`, if a header or a slot can lie there.
+    fn checked_descriptor(&self, addr: Addr) -> Option<Descriptor> {
+        let possible = match Shape::<G>::down_to_reserved(addr).checked_sub(HEADER) {
+            None => Shape::<G>::down_to_reserved(addr) == 0 && self.is_reserved(addr, HEADER),
+            Some(offset) => offset.is_multiple_of(SLOT) && self.is_reserved(addr, SLOT),
+        };
+        // SAFETY: all its bytes lie in a region, where a header or a slot of an area would.
+        possible.then(|| unsafe { Descriptor::at(addr) })
     }
 
     /// Whether `size` bytes at `addr` lie in a region, and where an area could.
@@ -217,12 +304,14 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
         let holds = |(region, _): (Region, u32)| {
             region.contains(addr) && region.contains(addr.wrapping_add(size - 1))
         };
+        // CACHE: the check follows no link that fails this test.
         Shape::<G>::down_to_reserved(addr) + size <= Shape::<G>::AREA
             && self.memory.regions.iter().any(holds)
     }
 
+    /// Reports `what` unless the condition `holds`. `near` is an address in a region.
     fn require(&self, holds: bool, what: &'static str, near: Option<Addr>) -> Verdict {
-        let real = |addr: Addr| self.memory.pointer(addr).addr().get();
+        let real = |addr: Addr| self.memory.regions.pointer(addr).addr();
         holds.then_some(()).ok_or_else(|| Corruption::new(what, near.map(real)))
     }
 }

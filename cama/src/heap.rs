@@ -1,23 +1,40 @@
-//! The heap's state, its regions, and its side of the traits.
+//! The heap's state, and the invariants on which its `unsafe` code relies.
+//!
+//! The invariants hold between calls. An `unsafe fn` of this crate may assume them, except where
+//! its contract says otherwise, and what it leaves undone its caller finishes before the call ends.
+//! The fields below are open to the whole crate, but only `unsafe fn`s change `memory`, `top`,
+//! `scouted` and `words`, apart from `__clear`, which empties the heap. `check` verifies all this.
+//!
+//! - **RING.** `before` and `after` of a descriptor in a ring are the addresses of its neighbours
+//!   in that ring. Its key lies in its region. Its links, its key and the bounds of its gap have
+//!   been written, and in a slot so has its bitmap.
+//! - **RUNS.** The bytes of a run lie in one region, and in no block, area, strip or other run. A
+//!   gap reaches from the end of what its descriptor stands for to the start of what the next one
+//!   does, or to the end of the region. A run is in a list exactly if it is not empty.
+//! - **LISTS.** A head, and the `next` of a listed run, is `NO_RUN` or the address of a run of that
+//!   list, in a descriptor that is in a ring. The `prev` of a listed run is the address of the run
+//!   before it, or for the first one the tagged `List`. Each run is in the list that class.rs gives
+//!   for it. A list's bit is set, in its row's bitmap and in the copy, exactly if it holds a run.
+//! - **DIRECTORY.** If a live block starts in a span, the span's entry is the address of a
+//!   descriptor that is in a ring and has its key in that span. Other entries may be stale.
+//! - **AREAS.** Each area lies in a region, and starts where the reserved sets do. The slots of the
+//!   newest area below `top`, and all slots of the older ones, hold descriptors that are in a ring.
+//!   An area's `older` is the end of the last slot of the area before it, or 0 in the first.
+//! - **SCOUT.** While at most one slot is unused, `scouted` is `NO_RUN` or the address of a listed
+//!   gap that has room for an area. At other times it may be stale.
 
-use core::alloc::Layout;
 use core::marker::PhantomData;
-use core::ptr::{self, NonNull};
 
-use steadyheap_common::internal::{Addr, Congruence, Region, in_register, min};
-use steadyheap_common::{
-    Cache, Corruption, Geometry, Placement, PlacingHeap, RawHeap, RegionError,
-};
+use steadyheap_common::internal::Addr;
+use steadyheap_common::{Cache, Geometry};
 
-use crate::cell::{Bitmap, GRANULE};
-use crate::class::{CLASSES, LARGE, List, bit};
-use crate::find::{Request, Spot};
-use crate::memory::{FIXED, Memory, Run};
-use crate::shape::Shape;
-use crate::tables::{Inline, Tables, Words};
+use crate::class::SavedList;
+use crate::memory::Memory;
+use crate::tables::{Inline, Offset, Tables, Words};
 
 /// Cache-aware allocation through descriptors, without a lock. Its methods are those of
-/// [`RawHeap`] and [`PlacingHeap`]; allocating, freeing and resizing have no loop.
+/// [`RawHeap`](crate::RawHeap) and [`PlacingHeap`](crate::PlacingHeap). Allocating, freeing and
+/// resizing have no loop.
 ///
 /// - `G` is the [`Cache`]. Its reserved sets start at a multiple of 512 bytes in the way, and
 ///   hold at least `72 + 40 * REGIONS` bytes.
@@ -52,250 +69,83 @@ pub struct Cama<
     const REGIONS: usize = 1,
 > {
     pub(crate) memory: Memory<REGIONS>,
-    /// The end of the last slot in use in the newest area; 0 without a region.
+    /// The end of the last slot in use in the newest area, or of its header if none is (AREAS).
+    /// It is 0 exactly while the heap has no region.
     pub(crate) top: Addr,
-    /// While at most one slot is unused: a gap that has room for an area, if one was found.
-    pub(crate) scouted: Run,
-    /// One less than the list of the run that the last freed block joined. Only a hint.
-    pub(crate) freed: u32,
-    /// Bytes in gaps and holes.
+    /// The gap in which the next area can go (SCOUT).
+    pub(crate) scouted: Addr,
+    /// The list of the run that the last freed block joined. That list may be empty by now.
+    pub(crate) freed: SavedList,
+    /// The bytes in gaps and holes.
     pub(crate) free: u32,
     /// What `free` is when no block is live.
     pub(crate) capacity: u32,
+    /// The tables. Confined ones are settled with `memory` and `G` when the first region joins.
     pub(crate) words: Words<T, SPANS, REGIONS>,
-    geometry: PhantomData<fn() -> G>,
+    pub(crate) geometry: PhantomData<fn() -> G>,
 }
 
 impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T, SPANS, REGIONS> {
-    /// The ways of the first region whose reserved sets hold tables.
+    /// The number of strips, which lie in the first ways of the first region.
     pub(crate) const STRIPS: u32 = Words::<T, SPANS, REGIONS>::strips::<G>();
 
-    /// A heap without memory.
-    pub const fn new() -> Self {
-        Self::EMPTY
-    }
-
-    /// The region that `memory` would become, and the end of its last granule.
-    fn plan(&self, memory: NonNull<[u8]>) -> Result<(Region, Addr), RegionError> {
-        let sizes = (Shape::<G>::AREA + GRANULE) as usize..=Self::MAX_REGION;
-        let way = Congruence::Way(Shape::<G>::WAY);
-        let region = self.memory.regions.plan(memory, GRANULE as usize, sizes, way)?;
-        let len = region.size() / GRANULE * GRANULE;
-        let strips = if self.top == 0 { Self::STRIPS } else { 0 };
-        let area = Shape::<G>::up_to_reserved(region.start()) + strips * Shape::<G>::WAY;
-        if len < area + Shape::<G>::AREA || len == Shape::<G>::AREA {
-            return Err(RegionError::TooSmall);
-        }
-        if const { Self::STRIPS > 0 } && strips > 0 {
-            let own = Shape::<G>::down_to_reserved(ptr::from_ref(self).addr() as u32) as usize;
-            if own + size_of::<Self>() > Shape::<G>::RESERVED as usize {
-                return Err(RegionError::HeapMisplaced);
-            }
-        }
-        Ok((region, region.start() + len))
-    }
-
-    /// `None` if no region could hold the block.
+    /// Reads a word of the tables.
+    ///
+    /// # Safety
+    ///
+    /// The tables exist. They do in any heap of which the caller has a descriptor or a run.
     #[cfg_attr(not(compact), inline(always))]
-    fn request(&self, layout: Layout) -> Option<Request> {
-        let pad = (layout.align() - 1) & !(GRANULE as usize - 1);
-        // The sum cannot overflow: a layout's size and alignment add up to `isize::MAX + 1` at most.
-        let possible = layout.size() + pad <= Self::MAX_REGION;
-        let has_tables = !Words::<T, SPANS, REGIONS>::CONFINED || self.top != 0;
-        (possible && has_tables).then(|| Request { size: rounded(layout.size()), pad: pad as u32 })
+    pub(crate) unsafe fn word(&self, at: Offset) -> u32 {
+        // SAFETY: the tables exist, and a heap settles them with its own memory and geometry.
+        unsafe { self.words.get::<G>(&self.memory, at) }
     }
 
+    /// Writes a word of the tables.
+    ///
+    /// # Safety
+    ///
+    /// The tables exist, and the caller keeps LISTS and DIRECTORY.
     #[cfg_attr(not(compact), inline(always))]
-    fn serve(&mut self, spot: Spot, request: Request) -> Option<NonNull<u8>> {
-        self.take(spot, request.size)?;
-        Some(self.memory.pointer(spot.start))
+    pub(crate) unsafe fn set_word(&mut self, at: Offset, to: u32) {
+        // SAFETY: the tables exist, and a heap settles them with its own memory and geometry.
+        unsafe { self.words.set::<G>(&mut self.memory, at, to) };
     }
 }
 
-/// The size of the block for a request that a region could hold.
-#[cfg_attr(not(compact), inline(always))]
-fn rounded(size: usize) -> u32 {
-    (size as u32).max(1).wrapping_add(GRANULE - 1) & !(GRANULE - 1)
-}
+/// A heap whose tables exist, and of which LISTS holds. Its methods are in find.rs and below.
+///
+/// It is defined here because the compiler groups methods by the module of their type. In a build
+/// without LTO, a search in another group than its callers is slower by some 100 cycles.
+pub(crate) struct Search<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>(
+    &'h Cama<G, T, SPANS, REGIONS>,
+);
 
-impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Default
-    for Cama<G, T, SPANS, REGIONS>
+impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Clone
+    for Search<'_, G, T, SPANS, REGIONS>
 {
-    fn default() -> Self {
-        Self::new()
+    fn clone(&self) -> Self {
+        *self
     }
 }
 
-// SAFETY: a block is cut only from a free run, and is in none until it is freed. The heap touches
-// only its areas and tables, which no run covers. It holds no pointer to itself, and fails before
-// it writes.
-unsafe impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> RawHeap
-    for Cama<G, T, SPANS, REGIONS>
+impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Copy
+    for Search<'_, G, T, SPANS, REGIONS>
 {
-    const EMPTY: Self = {
-        let spanned = (SPANS * REGIONS) as u64 * Shape::<G>::SPAN as u64;
-        assert!(
-            SPANS >= 1 && spanned <= 1 << 31,
-            "SPANS * REGIONS must cover from 1 byte to 2 GiB"
-        );
-        // Each region takes a slot for good, and an emptied heap must get by with one area.
-        assert!(Shape::<G>::SLOTS as usize > REGIONS, "reserve more sets for so many REGIONS");
-        assert!(Self::MIN_REGION <= Self::MAX_REGION, "raise SPANS: no region would fit");
-        // SAFETY: this crate touches only descriptors that are in a ring or about to be, and
-        // words of the tables for rows, lists and spans that exist.
-        unsafe {
-            Self {
-                memory: Memory::new(),
-                top: 0,
-                scouted: Run::NONE,
-                freed: 0,
-                free: 0,
-                capacity: 0,
-                words: Words::new(),
-                geometry: PhantomData,
-            }
-        }
-    };
-    const MIN_REGION: usize = ((Self::STRIPS + 1) * Shape::<G>::WAY + Shape::<G>::AREA) as usize;
-    const MAX_REGION: usize = min(
-        SPANS as u64 * Shape::<G>::SPAN as u64 - Shape::<G>::CELL as u64,
-        (Shape::<G>::BEYOND - 2 * Shape::<G>::WAY) as u64,
-    ) as usize;
-
-    fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        self.plan(region).map(drop)
-    }
-
-    unsafe fn format(_region: NonNull<[u8]>) {}
-
-    unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        let (region, end) = self.plan(region)?;
-        let (start, is_first) = (region.start(), self.top == 0);
-        let mut earlier = 0;
-        self.memory.regions.for_each(|_, _| earlier += SPANS as u32);
-        let origin = Shape::<G>::cell_of(start).wrapping_sub(earlier * Shape::<G>::SPAN);
-        self.memory.regions.push(region, origin);
-
-        let strips = if is_first { Self::STRIPS } else { 0 };
-        let reserved = |way: u32| start + Shape::<G>::up_to_reserved(start) + way * Shape::<G>::WAY;
-        if is_first {
-            self.words.settle::<G>(&mut self.memory, reserved(0));
-        }
-        let needs_area = is_first || self.spare() == 0;
-        if needs_area {
-            self.open_area(reserved(strips), self.top);
-        }
-        let origin = self.take_slot();
-        self.memory.set(origin.before(), origin.0);
-        self.memory.set(origin.after(), origin.0);
-        self.memory.set(origin.key(), start + FIXED);
-        self.memory.set_bitmap(origin, Bitmap::FULL);
-        self.free += end - start;
-        self.capacity += end - start;
-        let mut to = end;
-        let mut set_aside = |way: u32, size: u32| {
-            self.insert_fixed(origin, reserved(way), size, to);
-            to = reserved(way);
-        };
-        if needs_area {
-            set_aside(strips, Shape::<G>::AREA);
-        }
-        if const { Self::STRIPS > 0 } {
-            (0..strips).rev().for_each(|way| set_aside(way, Shape::<G>::STRIP));
-        }
-        self.file(origin.gap(), start, to);
-        if is_first {
-            self.capacity = self.free;
-        }
-        self.scout();
-        Ok(())
-    }
-
-    #[inline]
-    fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
-        let heap = in_register(self);
-        let request = heap.request(layout)?;
-        heap.serve(heap.find_anywhere(request)?, request)
-    }
-
-    #[inline]
-    unsafe fn deallocate(&mut self, block: NonNull<u8>, layout: Layout) {
-        let heap = in_register(self);
-        heap.give_back(heap.memory.regions.address(block), rounded(layout.size()));
-    }
-
-    #[inline]
-    unsafe fn resize_in_place(
-        &mut self,
-        block: NonNull<u8>,
-        layout: Layout,
-        new_size: usize,
-    ) -> Option<NonNull<u8>> {
-        if new_size > Self::MAX_REGION {
-            return None;
-        }
-        let (old, new) = (rounded(layout.size()), rounded(new_size));
-        let start = self.memory.regions.address(block);
-        (old == new || self.resize(start, old, new)).then(|| self.memory.pointer(start))
-    }
-
-    /// Descriptor areas beyond the first count as used.
-    #[cfg_attr(not(compact), inline(always))]
-    fn used(&self) -> usize {
-        (self.capacity - self.free) as usize
-    }
-
-    #[cfg_attr(not(compact), inline(always))]
-    fn free(&self) -> usize {
-        self.free as usize
-    }
-
-    /// While no descriptor is to be had, a smaller request can fail, and a larger one succeed.
-    fn largest_request(&self) -> usize {
-        if self.top == 0 {
-            return 0;
-        }
-        let large = (0..CLASSES).rev().filter(|&class| self.filled(LARGE) & bit(class) != 0);
-        let large = large.map(|class| List::new(LARGE, class));
-        let quarters = self.quarters();
-        let grouped = (0..CLASSES).rev().filter(|&class| quarters.all & bit(class) != 0);
-        let grouped = grouped.map(|class| self.in_any_group(quarters, bit(class)));
-        let lists = large.chain(grouped);
-        // A run is had whole, or up to the area that its block needs.
-        let sizes = lists.flat_map(|list| {
-            let (from, to) = self.bounds(self.head(list));
-            let area = to.saturating_sub(Shape::<G>::AREA);
-            [to, area.saturating_sub(Shape::<G>::down_to_reserved(area))]
-                .map(|end| end.saturating_sub(from))
-        });
-        let succeeds = |&size: &u32| {
-            let spot = self.find_anywhere(Request { size, pad: 0 });
-            spot.is_some_and(|spot| self.can_take(spot, size))
-        };
-        sizes.chain([GRANULE]).filter(|&size| size > 0).filter(succeeds).max().unwrap_or(0) as usize
-    }
-
-    fn check(&self) -> Result<(), Corruption> {
-        self.verify()
-    }
-
-    fn __clear(&mut self) {
-        // SAFETY: an empty heap is all zero. Unoptimised, `EMPTY` would take its size in flash.
-        unsafe { ptr::from_mut(self).write_bytes(0, 1) };
-    }
 }
 
-// SAFETY: the block is taken as in `allocate`.
-unsafe impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> PlacingHeap
-    for Cama<G, T, SPANS, REGIONS>
+impl<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
+    Search<'h, G, T, SPANS, REGIONS>
 {
-    type Geometry = G;
+    /// # Safety
+    ///
+    /// The tables of `heap` exist, and LISTS holds.
+    #[inline(always)]
+    pub(crate) unsafe fn new(heap: &'h Cama<G, T, SPANS, REGIONS>) -> Self {
+        Self(heap)
+    }
 
-    /// In line for size too: the kind of window is then a constant, and no `memcpy` passes it.
-    #[cfg_attr(not(dev), inline(always))]
-    fn place(&mut self, placement: Placement<G>) -> Option<NonNull<u8>> {
-        let heap = in_register(self);
-        let request = heap.request(placement.layout())?;
-        heap.serve(heap.find_in(placement.window(), request)?, request)
+    #[inline(always)]
+    pub(crate) fn heap(self) -> &'h Cama<G, T, SPANS, REGIONS> {
+        self.0
     }
 }

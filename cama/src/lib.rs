@@ -28,8 +28,76 @@
 //! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
+// # A guide to the source
+//
+// ## Terms
+//
+// ```text
+// a way      | reserved sets | the other sets ...
+// its bytes  | area       | gap    | block | hole | block | gap | block         | gap ...
+// its cells  | cell                | cell                    | cell                    | ...
+// ```
+//
+// - A *way* is the number of bytes after which the cache sets repeat. The *reserved sets* are the
+//   same stretch of each way. The geometry `G` gives both.
+// - A *block* is memory that a caller has been given. It has no header, and is a whole number of
+//   *granules* of 16 bytes.
+// - A *cell* is an aligned stretch of 512 bytes, or a way if that is less.
+// - A *descriptor* is the heap's record of all the blocks that start in one cell. The descriptors
+//   of a region are linked in the order of their addresses, and that list is the region's *ring*.
+// - The *gap* of a descriptor is the free memory behind its last block, and may be empty. A *hole*
+//   is free memory between two of its blocks. A *run* is a gap, or the longest hole of a cell.
+//   Blocks are cut only from runs.
+// - An *area* is a piece of a region, in the reserved sets of one way, that the heap has taken for
+//   descriptors. It has a *header*, which describes the area itself, and then *slots* for others.
+// - The *tables* hold the heads of the free lists of runs, bitmaps of those lists, and the
+//   *directory*. That names one descriptor for each *span*, a stretch of 8 or 16 cells.
+// - A *strip* is a piece of a region, in the reserved sets of one way, that holds a header and a
+//   part of `Confined` tables.
+//
+// ## The cache guarantee
+//
+// Apart from its stack, a call touches only the reserved sets and the tables. It never reads or
+// writes a block or a run. This is all the memory that a call touches:
+//
+// | memory              | only through               | where it lies                             |
+// | ------------------- | -------------------------- | ----------------------------------------- |
+// | descriptors         | `Memory::get` and `set`    | in areas and strips: in the reserved sets |
+// | `Confined` tables   | the same, from `Words`     | in strips: in the reserved sets           |
+// | `Inline` tables     | `Words::get` and `set`     | in the `Cama`, wherever the user put that |
+// | the `Cama`'s fields | field accesses, `__clear`  | there too; see `plan` for `Confined`      |
+// | stack and constants | the compiler's own code    | see docs/guide/placement.md               |
+//
+// So only `Memory::get` and `Memory::set` reach into a region. They take a `Word`, which comes from
+// a descriptor or a strip, and never from the address of a block. Each line that decides where an
+// area, a slot or a strip lies has a comment that starts with `CACHE:`. Search for that to audit
+// the guarantee. Every other address of a descriptor is a copy of one that those lines made.
+//
+// The `Heap` around a `Cama` is in steadyheap-common. It adds its lock and its counters, which lie
+// beside the `Cama`, and it is there that `realloc` copies a block and `alloc_zeroed` clears one.
+//
+// ## Why each access is in bounds
+//
+// - The offset of a word in the tables is made from a `Row` or a `List` (class.rs), by an `Offset`
+//   (tables.rs). These prove that an index is in range, which stays true for good.
+// - The address of a word in a region is made from a `Descriptor` or a `Run` (memory.rs). Safe code
+//   cannot make these from numbers. They have no lifetime, though, and a free can outdate one, so
+//   the `unsafe fn`s that do that forbid its further use.
+// - Links are stored as numbers. The invariants in heap.rs say which of them can be trusted, and
+//   the `SAFETY` comments cite those by name. Each helper that writes one is an `unsafe fn`.
+// - The search for a run only reads. Its handles for lists borrow the heap (find.rs), so no list
+//   can change under them.
+//
+// ## The files, each of which builds only on those before it
+//
+// cell, memory, shape, class and tables give the layouts, and heap the state and its invariants.
+// lists and ring keep one structure each, find searches the lists, and areas provides the slots.
+// blocks and regions combine those into whole operations, check verifies the invariants, and calls
+// implements the public traits.
+
 mod areas;
 mod blocks;
+mod calls;
 mod cell;
 mod check;
 mod class;
@@ -37,6 +105,7 @@ mod find;
 mod heap;
 mod lists;
 mod memory;
+mod regions;
 mod ring;
 mod shape;
 mod tables;

@@ -1,5 +1,5 @@
 //! A cycle takes time linear in the heap, whatever the shape of the graph and its order in memory.
-//! With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
+//! `cargo xtask figures` reads what this prints.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 

@@ -1,4 +1,4 @@
-//! The collector under QEMU. With `--nocapture`, these print the figures of `docs/reference/benchmarks.md`.
+//! The collector under QEMU. `cargo xtask figures` reads the bounds that the last test prints.
 
 use steadyheap_cross::{Program, Target};
 use steadyheap_rig::{addresses, boot, figures, firmware, json, number, steadyheap};

@@ -503,7 +503,7 @@ fn the_example_runs_on_the_plans_that_the_command_writes() {
     );
 }
 
-/// With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
+/// `cargo xtask figures` reads what this prints.
 #[test]
 fn a_call_that_follows_the_plan_takes_at_most_30_instructions() {
     let elf = firmware(Program::Bin("plan_cost"), Target::V7em);

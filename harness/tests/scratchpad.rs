@@ -26,7 +26,7 @@ fn optimum(candidates: &[Value], capacity: f64) -> f64 {
     (0..1 << all.len()).map(served).fold(0.0, f64::max)
 }
 
-/// With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
+/// `cargo xtask figures` reads what this prints.
 #[test]
 fn each_size_gets_95_percent_of_the_best_gain_and_the_same_result() {
     let profile = json(&format!("scratchpad {}", firmware(EXAMPLE, Target::V7em)), "");

@@ -18,7 +18,7 @@ fn the_example_fails_alone_and_completes_with_reclaim() {
     assert!(output.contains("no room for") && output.contains("all correct"), "{output}");
 }
 
-/// With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
+/// `cargo xtask figures` reads what this prints.
 #[test]
 fn until_memory_runs_out_a_call_costs_at_most_5_more_and_has_its_bound() {
     let program = Program::Bin("reclaim_bench");

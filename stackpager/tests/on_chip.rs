@@ -23,7 +23,7 @@ fn no_tick_period_damages_a_canary_or_a_result() {
     }
 }
 
-/// With `--nocapture`, this prints the figures of `docs/reference/benchmarks.md`.
+/// With `--nocapture`, this prints the figures of `docs/reference/figures.md` for each workload.
 #[test]
 fn a_check_stays_cheap() {
     let output = boot(Program::Bin("stack_bench"), Target::V7em);

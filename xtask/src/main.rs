@@ -29,6 +29,14 @@ enum Task {
         #[arg(long)]
         quick: bool,
     },
+    /// Measure the figures of the manual anew, and rewrite its tables
+    Figures {
+        /// [default: all, but without STEADYHEAP_MORE_TRACES not those of the larger traces]
+        tables: Vec<String>,
+        /// Only name the tables, with their pages and the time that each takes
+        #[arg(long, conflicts_with = "tables")]
+        list: bool,
+    },
     /// Fuzz with AddressSanitizer, and minimise what fails
     Fuzz {
         /// Of fuzz/targets [default: all]
@@ -103,6 +111,16 @@ fn perform(task: Task) -> Result<ExitCode> {
         Task::Setup => {
             setup::ensure(&Target::TESTED)?;
             eprintln!("QEMU and a compiler for Cortex-M and RISC-V are ready.");
+        }
+        Task::Figures { tables, list } => {
+            let mut renew = cargo("run --quiet --locked --bin renew-figures --");
+            if list {
+                renew.arg("--list");
+            } else {
+                setup::ensure(&Target::WITH_FPU)?;
+                renew.args(tables);
+            }
+            run(renew)?;
         }
         Task::Fuzz { targets, seconds } => fuzz::run_targets(&targets, seconds)?,
         Task::Demo => demo(&setup::ensure(&[Target::V7em])?)?,

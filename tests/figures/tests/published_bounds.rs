@@ -1,54 +1,33 @@
-//! The table of bounds in `docs/reference/benchmarks.md` holds, and the bounds are tight.
+//! The published bounds hold, and are tight.
 
-use steadyheap_cross::{Program, Target};
+use steadyheap_cross::Program;
+use steadyheap_figures::CORES;
+use steadyheap_figures::bounds::Call;
+use steadyheap_figures::pages::{Published, is_within};
 use steadyheap_replay::SUBJECTS;
-use steadyheap_rig::{allowance, firmware, json, number, rows};
-
-const PAGE: &str = include_str!("../../docs/reference/benchmarks.md");
-const CORES: [(&str, Target); 2] = [("cortex-m4", Target::V7em), ("cortex-m0plus", Target::V6m)];
-const COLUMNS: [&str; 5] = ["instructions", "cycles", "masked_cycles", "stack_bytes", "code_bytes"];
-
-/// The cells of the table's row for a function on a core.
-fn published(function: &str, cpu: &str) -> Vec<f64> {
-    steadyheap_rig::published(PAGE, &format!("| `{function}` | {cpu} |"))
-}
+use steadyheap_rig::{firmware, json, number, rows};
 
 #[test]
 fn no_bound_is_above_its_published_figure() {
-    let (allowance, mut stale) = (allowance(PAGE), String::new());
-    for (cpu, target) in CORES {
-        let elf = firmware(Program::Guest, target);
-        for subject in SUBJECTS.iter().filter(|subject| subject.ours) {
-            // A variant's plain calls are those of its heap, unless it is hardened or has its tables elsewhere.
-            let plain = !subject.on_request || subject.guarantee.is_none_or(|it| !it.tables);
-            let calls = [("alloc", plain), ("place", subject.placing.is_some()), ("free", plain)];
-            for (call, _) in calls.into_iter().filter(|call| call.1) {
-                let function = format!("{}_{call}", subject.symbol);
-                let loops = subject
-                    .loop_bound
-                    .map_or(String::new(), |bound| format!("--loop-bound {bound}"));
-                let bound =
-                    json(&format!("bound {elf} --function {function} --cpu {cpu} {loops}"), "");
-                let found = COLUMNS.map(|key| number(&bound, key));
-                let holds = |row: Vec<f64>| {
-                    row.len() >= found.len()
-                        && found.iter().zip(row).all(|(&new, old)| new <= old * allowance)
-                };
-                if !holds(published(&function, cpu)) {
-                    stale += &format!(
-                        "| `{function}` | {cpu} | {} |\n",
-                        found.map(|cell| cell.to_string()).join(" | ")
-                    );
-                }
+    let guests = CORES.map(|(cpu, target)| (cpu, firmware(Program::Guest, target)));
+    for name in ["bounds", "other-bounds"] {
+        let mut table = Published::read(name).unwrap();
+        let room = table.allowance;
+        for call in Call::all().filter(|call| call.subject.ours && call.table() == name) {
+            for (cpu, elf) in &guests {
+                // The published row may end with the most that was seen, which is no bound.
+                table.check(&call.bound(elf, cpu), |new, old| {
+                    old.get(..new.len()).is_some_and(|old| is_within(new, old, room))
+                });
             }
         }
+        table.conclude();
     }
-    assert!(stale.is_empty(), "these are above the published figures, or missing:\n{stale}");
 }
 
 #[test]
 fn no_call_exceeds_its_bound_and_ours_come_within_15_percent() {
-    let allowance = allowance(PAGE);
+    let allowance = Published::read("bounds").unwrap().allowance;
     for (cpu, _) in CORES {
         let ours: Vec<&str> = SUBJECTS
             .iter()
@@ -122,7 +101,10 @@ fn no_placed_call_exceeds_its_bound_and_the_worst_comes_near() {
 
 #[test]
 fn cama_is_published_within_450_instructions_and_prada_below_that() {
-    let bound = |function: &str| published(function, "cortex-m4")[0];
+    let bound = |function: &str| {
+        let call = Call::all().find(|call| call.function() == function).unwrap();
+        Published::read(call.table()).unwrap().numbers(&call.labels("cortex-m4"))[0]
+    };
     let cama = ["cama_alloc", "cama_place", "cama_exact_place", "cama_free"].map(bound);
     assert!(cama.iter().all(|&bound| bound <= 450.0));
     for prada in ["prada_alloc", "prada_place", "prada_free"].map(bound) {

@@ -1,11 +1,16 @@
-//! The integrity check. It follows a link only to a line of a region.
+//! The integrity check, which tests the invariants that `heap.rs` lists. It may touch any set.
+//!
+//! It relies on the table of regions and on nothing in them: it tests each address and each name of
+//! an action before it follows it. So every read is in bounds even in a damaged heap. There, and
+//! only there, what it reads as a header may be bytes that the user has or that were never written.
 
 use steadyheap_common::internal::{Addr, Region};
 use steadyheap_common::{Corruption, Geometry};
 
 use crate::actions::{Action, Actions, Owner};
+use crate::classes::{CLASSES, class_of};
 use crate::heap::Prada;
-use crate::lists::{CLASSES, class_of, first_of, set_of};
+use crate::lists::{first_of, set_of};
 use crate::memory::{NO_NEXT, State};
 
 /// What the rows of blocks hold.
@@ -13,8 +18,9 @@ use crate::memory::{NO_NEXT, State};
 struct Census {
     listed: u32,
     used: u32,
-    /// Actions that have an owner, and those of them that carry bytes.
+    /// The actions that have an owner.
     owned: usize,
+    /// Those of them that carry bytes.
     carrying: usize,
     free: u64,
     bytes: u64,
@@ -26,6 +32,7 @@ type Verdict = Result<(), Corruption>;
 impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize>
     Prada<G, DEPTH, ACTIONS, REGIONS>
 {
+    /// Returns the first damage that it finds.
     pub(crate) fn verify(&self) -> Verdict {
         let mut census = Census::default();
         for (region, _) in self.memory.regions.iter() {
@@ -39,11 +46,14 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
         if self.capacity == 0 { Ok(()) } else { self.verify_actions(&census) }
     }
 
+    /// Tests ROW, NAMES and OWNER in one region, and adds its blocks to `census`.
     fn verify_row(&self, region: &Region, census: &mut Census) -> Verdict {
         let (mut block, last, line) = (region.start(), Self::last_line(region), G::LINE as u32);
         census.bytes += u64::from(last - block);
         loop {
-            let (header, here) = (self.memory.header(block), Some(block));
+            // SAFETY: `block` is the start of the region, or an end that the last round has found
+            // to be a line no further than `last`. Unless the heap is damaged, that is a header.
+            let (header, here) = (unsafe { self.memory.header(block) }, Some(block));
             census.cursor_met |= self.cursor == block;
             if block == last {
                 let whole = header.state == State::USED
@@ -59,7 +69,9 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
                 && match header.state {
                     State::UNSPLIT => {
                         u32::from(header.own) < header.size / line && {
-                            let excess = self.memory.excess::<G>(block, header);
+                            // SAFETY: `header` was read at `block`, and its size is not 0 and has
+                            // just been found to end within the region.
+                            let excess = unsafe { self.memory.excess::<G>(block, header) };
                             excess < header.size && excess.is_multiple_of(line)
                         }
                     }
@@ -67,7 +79,8 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
                 };
             self.require(sized, "a header is overwritten", here)?;
             let mut end = block + header.size;
-            if let Some(id) = self.action_of(block, header) {
+            // SAFETY: `sized` has tested that the header keeps NAMES.
+            if let Some(id) = unsafe { self.action_of(block, header) } {
                 let Action { from, to, kind, .. } = self.actions[id];
                 let state = match kind {
                     Owner::Used => State::USED,
@@ -95,6 +108,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
         }
     }
 
+    /// Tests LISTS. The rows have shown that there are `blocks` listed blocks.
     fn verify_lists(&self, blocks: u32) -> Verdict {
         self.require(self.lists.are_marked(), "a bitmap disagrees with a list", None)?;
         let mut listed: u32 = 0;
@@ -113,7 +127,11 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
                     "a link does not lead to a block",
                     (prev != first_of(class)).then_some(prev),
                 )?;
-                let (header, links) = (self.memory.header(block), self.memory.links(block));
+                // SAFETY: `exists` has tested that `block` starts a whole line of a region, which
+                // has room for a header and links. Unless the heap is damaged, it is a listed
+                // block.
+                let (header, links) =
+                    unsafe { (self.memory.header(block), self.memory.links(block)) };
                 let belongs = header.state == State::LISTED
                     && header.size >= G::LINE as u32
                     && links.0 == prev
@@ -125,6 +143,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
         self.require(listed == blocks, "the lists and the blocks disagree", None)
     }
 
+    /// Tests RINGS and QUEUES, and that the rows have met the owner of each action that has one.
     fn verify_actions(&self, census: &Census) -> Verdict {
         let actions = &self.actions;
         let owned = Actions::<G, ACTIONS>::all().filter(|&id| actions[id].owner != 0).count();
@@ -138,7 +157,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
             && actions.verify_queue(resting, carries);
         let mut members = actions.len(spare) + actions.len(resting);
         for queue in (0..G::SETS as u32).map(Actions::<G, ACTIONS>::queue_of) {
-            // Its step would touch this set, and no other.
+            // This is QUEUES: the action's step would touch this set, and no other.
             let due = |action: &Action| {
                 action.owner != 0 && Self::due_at(action).map(Self::queue_at) == Some(queue)
             };
@@ -148,8 +167,9 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
         self.require(whole && members == ACTIONS, "a queue of actions is damaged", None)
     }
 
+    /// Reports `what` unless `holds`, with the real address of the block `near` if there is one.
     fn require(&self, holds: bool, what: &'static str, near: Option<Addr>) -> Verdict {
-        let real = |addr: Addr| self.memory.pointer(addr).addr().get();
+        let real = |addr: Addr| self.memory.regions.pointer(addr).addr();
         holds.then_some(()).ok_or_else(|| Corruption::new(what, near.map(real)))
     }
 }

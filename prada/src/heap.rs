@@ -1,22 +1,82 @@
-//! The heap's state, its regions, and its side of the traits.
+//! The heap's state, and the rules that every other file keeps. A review starts here.
+//!
+//! # Terms
+//!
+//! A cache *line* maps to one of `G::SETS` *sets*. Addresses that are one *way* apart map to the
+//! same set. A region is a row of *blocks* of whole lines, and each block starts with a *header*.
+//!
+//! A call may not split or merge at once, because the neighbouring header is usually in another
+//! set. It records the work in an *action*, which lives in this struct (the *tables*) and not in a
+//! region. The action belongs to one block, its *owner*, and *carries* the free bytes directly
+//! behind that block. Those bytes have no header. A *step* is a part of an action's work that
+//! touches one set. The action waits in that set's *queue* until a call goes there anyway.
+//!
+//! ```text
+//! | header | the owner's bytes | carried bytes, maybe none | header | the next block ...
+//! ^ action.owner               ^ action.from               ^ action.to
+//! ```
+//!
+//! # The cache guarantee
+//!
+//! Apart from its stack and the tables, a call that allocates, frees or resizes touches only *its
+//! own set*: that of the header of the block which it returns or was given. An allocation that
+//! fails reads at most one header. This is all the memory that such a call touches:
+//!
+//! | memory | touched by | why the guarantee allows it |
+//! | --- | --- | --- |
+//! | the stack and the tables | all files | They are exempt. The user keeps them uncached. |
+//! | the header of the call's block | `blocks.rs` | It defines the own set. |
+//! | the links of that block and of its neighbours in a list | `Lists::link`, `unlink` | Each list holds the blocks of one set, and links share a line with their header. |
+//! | the word that counts a very long excess | `Memory::set_unsplit` | It lies a whole number of ways behind the header. |
+//! | the header of a block that may fit | `if_it_fits` in `find` | The call then takes a block in that set, or fails. |
+//! | the header and links of one step, and the links of that block's neighbours in a list | `step`, `split_step` | The step comes from the queue of the own set. |
+//!
+//! **[`Prada::due_in`] is the one function that decides between doing and deferring.** Work on a
+//! neighbouring header is always put into the queue of that header's set (invariant QUEUES, below),
+//! and `due_in` hands a call only the work in the queue of its own set. Each line that the
+//! guarantee rests on has a comment that starts with `CACHE:`, and only `memory.rs` touches a
+//! region.
+//!
+//! The guarantee does not cover `maintain`, `check`, `largest_request` or adding a region. Nor does
+//! it cover the bytes that the adapter copies or clears, or constants that a build keeps in flash.
+//!
+//! # Why the raw accesses are in bounds
+//!
+//! The heap is *in order* if these invariants hold. `SAFETY:` comments cite them by name, and
+//! `check.rs` tests them.
+//!
+//! | name | stated on | in short |
+//! | --- | --- | --- |
+//! | ROW | `Memory` | Blocks and carried bytes tile each region, and a header follows each of them. |
+//! | NAMES | `Memory` | What a header names as an action is one. |
+//! | LISTS | `Lists` | Heads and links lead to listed blocks, and the bitmaps are exact. |
+//! | OWNER | `Action` | An action with an owner describes that block and the bytes behind it. |
+//! | RINGS | `Actions` | Links in the tables lead to actions or to the heads of rings. |
+//! | QUEUES | `Actions` | An action in a set's queue has an owner, and a step to make in that set. |
+//! | CURSOR | `Prada::cursor` | `maintain` goes on at a header. |
+//!
+//! A safe method of `Prada` finds the heap in order and leaves it so. An `unsafe fn` may find or
+//! leave the block or action that its contract names out of order. Its caller then puts that right
+//! before it calls a safe method that follows an address, and before it returns to safe code.
+//!
+//! Three types are proofs. Their fields are private, and what they prove never stops being true:
+//! `Id` (an action), `Place` (a queue) and `Request` (a size of whole lines). There is no such type
+//! for a block, because a header stops being one when its block is merged, and a copy of a handle
+//! would outlive that. So `Addr`, `Header` and `Whole` are plain data that prove nothing, and each
+//! function that trusts one is an `unsafe fn`. Safe code in this crate could still break an
+//! invariant by assigning to `cursor`, `capacity` or `memory.regions`, so each says who writes it.
 
-use core::alloc::Layout;
-use core::mem::MaybeUninit;
-use core::ptr::NonNull;
-
-use steadyheap_common::internal::{Addr, Congruence, Region, in_register};
-use steadyheap_common::{
-    Backlog, Cache, Corruption, Geometry, Placement, PlacingHeap, RawHeap, RegionError,
-};
+use steadyheap_common::internal::{Addr, Region};
+use steadyheap_common::{Cache, Geometry};
 
 use crate::actions::{Actions, Id, Summary};
-use crate::find::Request;
 use crate::lists::Lists;
-use crate::memory::{HEADER, Memory, State};
-use crate::steps::Whole;
+use crate::memory::Memory;
 
 /// Cache-aware allocation by deferred actions, without a lock. Its methods are those of
-/// [`RawHeap`] and [`PlacingHeap`].
+/// [`RawHeap`](crate::RawHeap) and [`PlacingHeap`](crate::PlacingHeap).
+///
+/// An *action* is a split or merge that waits for a call to the cache set which it must touch.
 ///
 /// - `G` is the [`Cache`]. Its reserved sets mean nothing here.
 /// - `DEPTH` is the most actions that wait for one set. With 0, no call splits or merges.
@@ -50,16 +110,19 @@ pub struct Prada<
     const REGIONS: usize = 1,
 > {
     pub(crate) memory: Memory<REGIONS>,
-    /// Bytes that are in no used block.
+    /// The bytes that are in no used block.
     pub(crate) free: u32,
+    /// The bytes of all regions, without their last lines. It is 0 exactly until the first region
+    /// has started the pool of actions. Only `adopt` raises it.
     pub(crate) capacity: u32,
-    /// The header at which `maintain` goes on; 0 between two passes.
+    /// Invariant CURSOR: this is the header at which `maintain` goes on, or 0 between two passes.
+    /// Only `sweep` writes it, and `dissolve`, which moves it off a header that goes away.
     pub(crate) cursor: Addr,
-    /// Only its set is used.
+    /// The block that was freed last. It may be gone, so it serves only to name a set.
     pub(crate) last_freed: Addr,
-    /// Whether a block came or went since the last pass began.
+    /// Whether a block was allocated, freed or resized since the last pass of `maintain` began.
     pub(crate) untidy: bool,
-    /// Whether a block was listed since then only because all actions were busy.
+    /// Whether a block was listed without an action since then, because all actions were busy.
     pub(crate) lacked_action: bool,
     pub(crate) summary: Summary,
     pub(crate) actions: Actions<G, ACTIONS>,
@@ -69,186 +132,23 @@ pub struct Prada<
 impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize>
     Prada<G, DEPTH, ACTIONS, REGIONS>
 {
-    /// A heap without memory.
-    pub const fn new() -> Self {
-        Self::EMPTY
+    pub(crate) const LINE: u32 = G::LINE as u32;
+
+    /// Free memory of a way or more is *wide*. It has lines in every set, but in a list it would
+    /// serve only the set in which it starts. So it stays with an action, where any set can use it.
+    pub(crate) const WIDE: u32 = G::WAY as u32;
+
+    /// The action whose step is next in `set`. A call may run that step only if `set` is its own.
+    #[inline(always)]
+    pub(crate) fn due_in(&self, set: u32) -> Option<Id> {
+        // CACHE: this decides between doing and deferring. By QUEUES the step of this action
+        // touches only `set`. The steps in all other queues stay deferred.
+        self.actions.first(Actions::<G, ACTIONS>::queue_of(set))
     }
 
-    /// The used block with which a region ends.
+    /// The address of the used block of one line with which `region` ends.
     #[cfg_attr(not(compact), inline(always))]
     pub(crate) fn last_line(region: &Region) -> Addr {
-        region.start() + (region.size() / G::LINE as u32 - 1) * G::LINE as u32
-    }
-
-    fn plan(&self, memory: NonNull<[u8]>) -> Result<Region, RegionError> {
-        let (sizes, way) = (2 * G::LINE..=Self::MAX_REGION, Congruence::Way(G::WAY as u32));
-        self.memory.regions.plan(memory, G::LINE, sizes, way)
-    }
-
-    /// `None` if no region could hold the block.
-    #[cfg_attr(not(compact), inline(always))]
-    fn request(layout: Layout, line_start: bool) -> Option<Request> {
-        let possible = (layout.size() | layout.align()) < Self::MAX_REGION;
-        possible.then(|| Request::new::<G>(layout.size() as u32, layout.align() as u32, line_start))
-    }
-
-    #[cfg_attr(not(compact), inline(always))]
-    fn serve(&mut self, block: Addr, request: Request) -> NonNull<u8> {
-        self.untidy = true;
-        self.lists.surplus -= 1;
-        self.memory.pointer(block + request.offset)
-    }
-
-    /// The header and the user's offset from it.
-    #[cfg_attr(not(compact), inline(always))]
-    fn block_of(&self, user: NonNull<u8>) -> (Addr, u32) {
-        let user = self.memory.regions.address(user);
-        let block = (user - 1) & !(G::LINE as u32 - 1);
-        (block, user - block)
-    }
-}
-
-impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize> Default
-    for Prada<G, DEPTH, ACTIONS, REGIONS>
-{
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-// SAFETY: each free byte is in one listed block or is carried by one action, and a block is cut
-// only from those. The heap touches only headers and the links of listed blocks: it knows a header
-// from its list, from the user, as an action's owner, or as the end of free bytes that it holds.
-// It has no pointer to itself, and fails before it writes.
-unsafe impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize> RawHeap
-    for Prada<G, DEPTH, ACTIONS, REGIONS>
-{
-    const EMPTY: Self = {
-        assert!(1 <= ACTIONS && ACTIONS <= 2048, "ACTIONS must be from 1 to 2,048");
-        assert!(G::SETS <= 1024, "the cache may have 1,024 sets at most");
-        // SAFETY: this crate names only headers and listed blocks. The tables consist of integers,
-        // `bool`s and an enum whose first variant is 0.
-        unsafe {
-            Self {
-                memory: Memory::new(),
-                free: 0,
-                capacity: 0,
-                cursor: 0,
-                last_freed: 0,
-                untidy: false,
-                lacked_action: false,
-                summary: Summary { octaves: 0, dropped: 0 },
-                actions: MaybeUninit::zeroed().assume_init(),
-                lists: MaybeUninit::zeroed().assume_init(),
-            }
-        }
-    };
-    const MIN_REGION: usize = 3 * G::LINE;
-    const MAX_REGION: usize = 1 << 30;
-
-    fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        self.plan(region).map(drop)
-    }
-
-    unsafe fn format(_region: NonNull<[u8]>) {}
-
-    unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
-        let region = self.plan(region)?;
-        if self.capacity == 0 {
-            self.actions.start();
-        }
-        self.memory.regions.push(region, 0);
-        let (start, end) = (region.start(), Self::last_line(&region));
-        self.free += end - start;
-        self.capacity += end - start;
-        self.memory.set_left(start, Id::NONE);
-        let action = self.refile(Whole { start, end, action: Id::NONE });
-        self.memory.set_header(end, G::LINE as u32, State::USED, Id::NONE.bits());
-        self.memory.set_left(end, action);
-        Ok(())
-    }
-
-    #[inline]
-    fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
-        let (heap, request) = (in_register(self), Self::request(layout, false)?);
-        let block = heap.take_anywhere(request)?;
-        Some(heap.serve(block, request))
-    }
-
-    #[inline]
-    unsafe fn deallocate(&mut self, block: NonNull<u8>, _layout: Layout) {
-        let heap = in_register(self);
-        heap.give_back(heap.block_of(block).0);
-    }
-
-    #[inline]
-    unsafe fn resize_in_place(
-        &mut self,
-        block: NonNull<u8>,
-        _layout: Layout,
-        new_size: usize,
-    ) -> Option<NonNull<u8>> {
-        if new_size >= Self::MAX_REGION {
-            return None;
-        }
-        let (block, offset) = self.block_of(block);
-        let size = (offset + (new_size as u32).max(1) + G::LINE as u32 - 1) & !(G::LINE as u32 - 1);
-        self.resize(block, size).then(|| self.memory.pointer(block + offset))
-    }
-
-    /// Headers count as used.
-    #[cfg_attr(not(compact), inline(always))]
-    fn used(&self) -> usize {
-        (self.capacity - self.free) as usize
-    }
-
-    #[cfg_attr(not(compact), inline(always))]
-    fn free(&self) -> usize {
-        self.free as usize
-    }
-
-    /// It reads the header of one listed block.
-    fn largest_request(&self) -> usize {
-        let carried = self.summary.octaves.checked_ilog2().map(|octave| {
-            let action = &self.actions[self.actions.carrying(&self.summary, octave)];
-            action.to - action.from
-        });
-        let listed = self.lists.classes.checked_ilog2().map(|class| {
-            self.memory.header(self.lists.head(self.lists.set_with(class), class)).size
-        });
-        carried.max(listed).map_or(0, |size| (size - HEADER) as usize)
-    }
-
-    fn check(&self) -> Result<(), Corruption> {
-        self.verify()
-    }
-
-    fn __clear(&mut self) {
-        // SAFETY: an empty heap is all zero. Unoptimised, `EMPTY` would take its size in flash.
-        unsafe { core::ptr::from_mut(self).write_bytes(0, 1) };
-    }
-}
-
-// SAFETY: the block is taken as in `allocate`.
-unsafe impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize> PlacingHeap
-    for Prada<G, DEPTH, ACTIONS, REGIONS>
-{
-    type Geometry = G;
-
-    #[inline(always)]
-    fn place(&mut self, placement: Placement<G>) -> Option<NonNull<u8>> {
-        let (heap, window) = (in_register(self), placement.window());
-        let request = Self::request(placement.layout(), window.slack < 16)?;
-        let block = heap.take_in(window, request)?;
-        Some(heap.serve(block, request))
-    }
-
-    #[inline]
-    fn maintain(&mut self) -> bool {
-        self.sweep()
-    }
-
-    fn backlog(&self) -> Backlog {
-        self.actions.backlog(&self.summary)
+        region.start() + (region.size() / Self::LINE - 1) * Self::LINE
     }
 }

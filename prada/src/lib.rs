@@ -28,9 +28,14 @@
 //! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
+// Read `heap` first: it defines the terms, the cache guarantee and the invariants. The data follow
+// in `memory`, `actions`, `classes` and `lists`, and then the code that uses them, from the bottom
+// up: `steps`, `blocks`, `find`, `sweep`, `check` and `calls`.
 mod actions;
 mod blocks;
+mod calls;
 mod check;
+mod classes;
 mod find;
 mod heap;
 mod lists;

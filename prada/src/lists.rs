@@ -1,19 +1,26 @@
 //! The free lists: for each set, one for each size class. A list's blocks all start in its set, so
-//! a call that is directed there can link and unlink them.
+//! a call to that set can link and unlink them.
+//!
+//! ```text
+//! in the tables           in a region, all in one set
+//! heads[class] ---------> | header | prev: class + 1 | next | --> | header | prev | next: 0 |
+//! ```
+//!
+//! Three levels of bitmaps find a block without a loop. For them the sets are laid out in *rows* of
+//! 32, so that a *column* is the sets that are equal modulo 32. `classes` leads to a class that has
+//! a block, `columns` to a column, and the `filled` of that column's sets to a set.
 
 use steadyheap_common::Geometry;
-use steadyheap_common::internal::{Addr, LOWEST_ADDR, leading_zeros, unrolled};
+use steadyheap_common::internal::{Addr, LOWEST_ADDR, unrolled};
 
+use crate::classes::{CLASSES, class_of};
 use crate::memory::{Memory, NO_NEXT};
 
-/// 1 to 7 lines, four classes for each power of two below 128 lines, then one for each, and the
-/// last for all from 32,768 lines on.
-pub(crate) const CLASSES: u32 = 32;
+/// There are as many columns as a word has bits.
+const COLUMNS: u32 = u32::BITS;
 
-const COLUMNS: u32 = 32;
-
-/// Runs `$body` for each row of 32 sets but the first, without a loop in the machine code. A build for
-/// speed unrolls a short one, and makes the best code of that.
+/// Runs `$body` for each row but the first, without a loop in the machine code. A build for speed
+/// unrolls a loop of up to four rows itself, and makes the best code of that.
 macro_rules! for_later_rows {
     ($row:ident => $body:block) => {
         if const { cfg!(not(compact)) && Self::ROWS <= 4 } {
@@ -27,80 +34,69 @@ macro_rules! for_later_rows {
     };
 }
 
-/// The class of a block of `lines` lines, at least one.
-#[cfg_attr(not(compact), inline(always))]
-pub(crate) fn class_of(lines: u32) -> u32 {
-    let shift = 29 - leading_zeros(lines | 4);
-    (4 * shift + (lines >> shift) - 1).min(shift + 18).min(CLASSES - 1)
-}
-
-/// The least size from `lines` on at which a class starts. A size in the wide classes, where
-/// that could double it, stays as it is unless `at_any_cost`.
-#[cfg_attr(not(compact), inline(always))]
-pub(crate) fn rounded_to_class(lines: u32, at_any_cost: bool) -> u32 {
-    let mask = match lines {
-        ..128 => u32::MAX >> 3,
-        _ if at_any_cost => u32::MAX >> 1,
-        _ => 0,
-    } >> leading_zeros(lines);
-    (lines + mask) & !mask
-}
-
-/// The `prev` of the first block of a list.
+/// The `prev` of the first block of a list. It is below [`LOWEST_ADDR`], so it is no address, and
+/// it tells `unlink` the class without a look at the block's size.
 #[cfg_attr(not(compact), inline(always))]
 pub(crate) fn first_of(class: u32) -> Addr {
     class + 1
 }
 
-/// The classes from `class` on, as bits.
-#[cfg_attr(not(compact), inline(always))]
-pub(crate) fn from_class(class: u32) -> u32 {
-    u32::MAX << class
-}
-
-/// The classes whose every block has `lines` lines.
-#[cfg_attr(not(compact), inline(always))]
-pub(crate) fn sure_of(lines: u32) -> u32 {
-    if lines == 1 { u32::MAX } else { from_class(class_of(lines - 1)) << 1 }
-}
-
+/// The lists of one set.
 #[derive(Clone, Copy)]
 pub(crate) struct OfSet {
     /// A bit for each list that holds a block.
     filled: u32,
+    /// The first block of each list, or [`NO_NEXT`].
     heads: [Addr; CLASSES as usize],
 }
 
+/// The heads of all lists, and their bitmaps.
+///
+/// Invariant LISTS: a list holds exactly the listed blocks whose header is in its set and whose
+/// size is in its class. So each head and each `next` is [`NO_NEXT`] or the header of such a block,
+/// and each `prev` is such a header or the [`first_of`] the class. A bit in a bitmap is set exactly
+/// if a list that it stands for has a block. Only `link` and `unlink` change any of this.
 #[repr(C)]
 pub(crate) struct Lists<G: Geometry> {
     /// A bit for each class that has a block in any set.
-    pub(crate) classes: u32,
-    /// Listed blocks, less the used ones.
+    classes: u32,
+    /// The number of listed blocks less the number of used ones. It only guides the search.
     pub(crate) surplus: i32,
-    /// For each class, bit `c` tells whether it has a block in a set that is `c` modulo 32.
+    /// For each class, a bit for each column in which some set has a block of that class.
     columns: [u32; CLASSES as usize],
     sets: G::PerSet<OfSet>,
 }
 
+/// The set that `addr` maps to.
 #[cfg_attr(not(compact), inline(always))]
 pub(crate) fn set_of<G: Geometry>(addr: Addr) -> u32 {
     addr / G::LINE as u32 % G::SETS as u32
 }
 
 impl<G: Geometry> Lists<G> {
+    const ROWS: u32 = (G::SETS as u32).div_ceil(COLUMNS);
+
+    /// The classes that have a block in any set.
+    #[inline(always)]
+    pub(crate) fn classes(&self) -> u32 {
+        self.classes
+    }
+
+    /// The classes that have a block in `set`.
     #[cfg_attr(not(compact), inline(always))]
     pub(crate) fn filled(&self, set: u32) -> u32 {
         self.sets.as_ref()[set as usize % G::SETS].filled
     }
 
+    /// The first block of a list, or [`NO_NEXT`].
     #[cfg_attr(not(compact), inline(always))]
     pub(crate) fn head(&self, set: u32, class: u32) -> Addr {
         self.sets.as_ref()[set as usize % G::SETS].heads[(class % CLASSES) as usize]
     }
 
-    /// A set that has a block of `class`, which some set has.
+    /// A set that has a block of `class`, if any set has one.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn set_with(&self, class: u32) -> u32 {
+    fn set_with(&self, class: u32) -> u32 {
         let column = self.columns[(class % CLASSES) as usize].trailing_zeros();
         let mut found = column;
         for_later_rows!(row => {
@@ -111,37 +107,66 @@ impl<G: Geometry> Lists<G> {
         found
     }
 
-    const ROWS: u32 = (G::SETS as u32).div_ceil(COLUMNS);
+    /// The first block of `class` in some set. It is a listed block if `class` is one of
+    /// [`classes`](Self::classes).
+    #[inline(always)]
+    pub(crate) fn head_in_any_set(&self, class: u32) -> Addr {
+        self.head(self.set_with(class), class)
+    }
 
+    /// Puts `block` at the front of its list. It touches only the set of `block`.
+    ///
+    /// # Safety
+    ///
+    /// `block` is the header of a free block of `size` bytes in `memory`, and is in no list yet.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn link<const R: usize>(&mut self, memory: &mut Memory<R>, block: Addr, size: u32) {
+    pub(crate) unsafe fn link<const R: usize>(
+        &mut self,
+        memory: &mut Memory<R>,
+        block: Addr,
+        size: u32,
+    ) {
+        // CACHE: the list is chosen by the set of the header, so all its blocks share that set.
         // The remainders change nothing, but spare a panic where the callees are not in line.
         let (set, class) = (set_of::<G>(block), class_of(size / G::LINE as u32) % CLASSES);
         self.surplus += 1;
         let own = &mut self.sets.as_mut()[set as usize % G::SETS];
         let next = core::mem::replace(&mut own.heads[class as usize], block);
-        memory.set_prev(block, first_of(class));
-        memory.set_next(block, next);
+        // SAFETY: the caller promises a free block, which is now the first of its list.
+        unsafe {
+            memory.set_prev(block, first_of(class));
+            memory.set_next(block, next);
+        }
         if next != NO_NEXT {
-            return memory.set_prev(next, block);
+            // SAFETY: `next` was the head of the list, so by LISTS it is a listed block.
+            return unsafe { memory.set_prev(next, block) };
         }
         own.filled |= 1 << class;
         self.columns[class as usize] |= 1 << (set % COLUMNS);
         self.classes |= 1 << class;
     }
 
+    /// Takes `block` out of its list. It touches only the set of `block`.
+    ///
+    /// # Safety
+    ///
+    /// `block` is in a list, and lies in `memory`. The caller answers for its bytes from now on.
     #[cfg_attr(not(compact), inline(always))]
-    pub(crate) fn unlink<const R: usize>(&mut self, memory: &mut Memory<R>, block: Addr) {
+    pub(crate) unsafe fn unlink<const R: usize>(&mut self, memory: &mut Memory<R>, block: Addr) {
         self.surplus -= 1;
-        let (prev, next) = memory.links(block);
+        // CACHE: by LISTS, both neighbours in the list are in the set of `block`.
+        // SAFETY: the caller promises that `block` is in a list.
+        let (prev, next) = unsafe { memory.links(block) };
         if next != NO_NEXT {
-            memory.set_prev(next, prev);
+            // SAFETY: by LISTS, a `next` other than `NO_NEXT` is a listed block.
+            unsafe { memory.set_prev(next, prev) };
         }
         if prev >= LOWEST_ADDR {
-            return memory.set_next(prev, next);
+            // SAFETY: by LISTS, a `prev` that is an address is a listed block.
+            return unsafe { memory.set_next(prev, next) };
         }
         let (set, class) = (set_of::<G>(block), prev - 1);
-        // SAFETY: `link` wrote it there.
+        // SAFETY: by LISTS, a `prev` that is no address is the `first_of` a class, one above it.
         unsafe { core::hint::assert_unchecked(class < CLASSES) };
         let own = &mut self.sets.as_mut()[set as usize % G::SETS];
         own.heads[class as usize] = next;
@@ -171,6 +196,7 @@ impl<G: Geometry> Lists<G> {
             && self.classes == bits(CLASSES, &|class| self.columns[class as usize] != 0)
     }
 
+    /// The classes that have a block in any set of `column`.
     #[cfg_attr(not(compact), inline(always))]
     fn in_column(&self, column: u32) -> u32 {
         let mut filled = self.filled(column);

@@ -1,7 +1,7 @@
 //! Hundreds of calls without a loop, so that `steadyheap bound` needs no help to count them.
 
-/// Calls the closure `$call` until it returns false, or `$count` times: a constant below 4,096. Each
-/// octal digit of the count says how often one level of a tree of calls runs.
+/// Calls the closure `$call` until it returns false, or `$count` times: a constant below 4,096.
+/// Each octal digit of the count says how often one level of a tree of calls runs.
 macro_rules! repeat {
     ($done:lifetime, $count:expr, $call:expr) => {
         steadyheap_common::internal::unrolled!(_ in [0, 1, 2, 3, 4, 5, 6] if < $count % 8, {
@@ -26,6 +26,7 @@ macro_rules! repeat {
 }
 pub(crate) use repeat;
 
+/// One level of the tree: calls `call` eight times, unless it returns false before that.
 #[inline(never)]
 pub(crate) fn eight_times(call: &mut impl FnMut() -> bool) -> bool {
     call() && call() && call() && call() && call() && call() && call() && call()

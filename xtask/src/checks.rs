@@ -61,7 +61,7 @@ pub fn run_quick() -> Result<()> {
 fn check_format() -> Result<()> {
     run(cargo("fmt --all --check"))?;
     let packages = BTreeSet::from(FIRMWARE.map(|(package, _)| package));
-    for package in packages.into_iter().chain(["firmware/testing/programs"]) {
+    for package in packages.into_iter().chain(["firmware/testing/programs", "tests/manual/book"]) {
         // With `--all`, each would also go through the libraries that it depends on.
         run(cargo(&format!("fmt --check --manifest-path {package}/Cargo.toml")))?;
     }

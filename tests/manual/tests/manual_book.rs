@@ -11,6 +11,8 @@ use steadyheap_manual::{Page, output_of, resolve};
 fn the_book_builds_and_its_links_work() {
     let mut cargo = Command::new("cargo");
     cargo.current_dir(checkout().join("tests/manual/book")).args(["run", "--locked", "--quiet"]);
+    // This lints the program as it is built. `cargo clippy` would go through mdBook a second time.
+    cargo.env("RUSTC_WORKSPACE_WRAPPER", "clippy-driver");
     output_of(cargo.arg("--target-dir").arg(checkout().join("target/mdbook")));
 
     let book = checkout().join("target/book");

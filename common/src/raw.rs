@@ -76,6 +76,30 @@ pub unsafe trait RawHeap: Send + Sized {
         new_size: usize,
     ) -> Option<NonNull<u8>>;
 
+    /// Whether [`__grow_backward`](Self::__grow_backward) can succeed.
+    #[doc(hidden)]
+    const __GROWS_BACKWARD: bool = false;
+
+    /// Grows a block into the free bytes before it, and if need be into those behind it. Returns the
+    /// grown block, or `None` if that would have fewer than `new_size` bytes. No contents are moved.
+    ///
+    /// The grown block has the alignment of `layout`, and is live with the size that is returned. It
+    /// covers the old one with its size rounded up to a multiple of 4, and both start at such a
+    /// multiple. [`resize_in_place`](Self::resize_in_place) can always shrink it to `new_size`.
+    ///
+    /// # Safety
+    ///
+    /// As for [`deallocate`](Self::deallocate).
+    #[doc(hidden)]
+    unsafe fn __grow_backward(
+        &mut self,
+        _block: NonNull<u8>,
+        _layout: Layout,
+        _new_size: usize,
+    ) -> Option<NonNull<[u8]>> {
+        None
+    }
+
     /// Bytes in live blocks, rounding included. Constant time.
     fn used(&self) -> usize;
 

@@ -1,5 +1,6 @@
 //! The adapter that makes an algorithm and a lock into a global allocator.
 
+mod backward;
 mod memory;
 
 use core::alloc::{GlobalAlloc, Layout};
@@ -124,9 +125,6 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     }
 
     /// Does the work of [`allocate`](Self::allocate), and calls the algorithm through `door`.
-    ///
-    /// Its second half repeats [`retry`](Self::retry). In the dev profile, calling that would cost
-    /// flash, and raise the stack that an `ArrayHeap` needs.
     #[cfg_attr(not(dev), inline(always))]
     pub(crate) fn serve(&self, door: &(impl Door + ?Sized), layout: Layout) -> Option<NonNull<u8>> {
         // SAFETY: the size and the alignment are those of `layout`.
@@ -134,6 +132,15 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         if let Some(block) = block {
             return Some(block);
         }
+        self.after_failure(door, layout)
+    }
+
+    /// Runs the hook after a request failed, and tries `door` once more if it asks for that.
+    ///
+    /// This repeats [`retry`](Self::retry). In the dev profile, calling that would cost flash, and
+    /// raise the stack that an `ArrayHeap` needs.
+    #[cfg_attr(not(dev), inline(always))]
+    fn after_failure(&self, door: &(impl Door + ?Sized), layout: Layout) -> Option<NonNull<u8>> {
         if hook::wants_retry::<H>(&layout)
             // SAFETY: the size and the alignment are those of `layout`.
             && let Some(block) = unsafe { door.enter(layout.size(), layout.align()) }
@@ -168,8 +175,23 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
             return None;
         }
         // SAFETY: rounded up to the alignment, the size fits an `isize`.
-        let moved =
-            self.serve(door, unsafe { Layout::from_size_align_unchecked(new_size, align) })?;
+        let moved = match unsafe { door.enter(new_size, align) } {
+            Some(moved) => moved,
+            None => {
+                // Growing backward comes last. It copies as much as a move does and saves no memory
+                // on real traces, and so it changes no placement in a heap that is large enough.
+                if A::__GROWS_BACKWARD
+                    // SAFETY: the caller passes a live block with its layout.
+                    && let Some(block) = unsafe { self.slide(block, size, align, new_size) }
+                {
+                    return Some(block);
+                }
+                // SAFETY: rounded up to the alignment, the size fits an `isize`.
+                self.after_failure(door, unsafe {
+                    Layout::from_size_align_unchecked(new_size, align)
+                })?
+            }
+        };
         // This repeats `move_into`, since calling that would cost flash in the dev profile.
         // SAFETY: `block` is live with `size` bytes, and `moved` is a new block of `new_size`.
         unsafe {

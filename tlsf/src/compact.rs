@@ -1,104 +1,64 @@
-//! The steps of the algorithm, for a build that is to be small. The three kinds of free block share
-//! their code, and so do all callers. `fast.rs` has the same steps for speed.
+//! Freeing, for a build that is to be small. It uses the steps of `blocks.rs`. `fast.rs` does the same for speed.
+
+use core::hint::assert_unchecked;
 
 use steadyheap_common::Guard;
-use steadyheap_common::internal::{Addr, Heads, Marks, Node, Span};
+use steadyheap_common::internal::{Addr, Span};
 
-use crate::class::{Class, MIN_BLOCK};
+use crate::class::MIN_BLOCK;
 use crate::heap::Tlsf;
-use crate::memory::{Edge, PAIR, SIZED, Tagged, flip_if_shared, make_loose};
+use crate::memory::Edge;
 
 impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, G> {
-    /// Finds room for `size` bytes at a multiple of `mask + 1`, takes it out of the lists, and
-    /// returns its address. The room is then in hand, and what was left of its free block is filed
-    /// again.
+    /// Frees `start..end`, as one block with its free neighbours.
     ///
     /// # Safety
     ///
-    /// `size` is a multiple of 4 and at least 8, and `mask + 1` is a power of two. `own` has a
-    /// list, and is the class of `size + (mask & !7)`, so that every block of a higher class has
-    /// the room.
-    #[cfg_attr(not(dev), inline(always))]
-    pub(crate) unsafe fn take(&mut self, own: Class, size: u32, mask: u32) -> Option<Addr> {
-        // The head of the request's own class is a closer fit than any block of a higher one.
-        // SAFETY: the caller promises that `own` has a list.
-        let (mut class, mut head) = (own, unsafe { self.lists.head(own.0) });
-        let (mut start, mut tag) = (0, SIZED);
-        let mut fits = false;
-        if head.0 != Node::NONE.0 {
-            let room = if own.0 == Class::FIRST.0 {
-                tag = PAIR;
-                MIN_BLOCK
-            } else {
-                // SAFETY: `head` is listed above the first class, so it is a sized block (Lists).
-                unsafe { self.memory.size(head) }
-            };
-            start = head.0 - room;
-            fits = self.memory.gap(start, mask) + size <= room;
-        }
-        if !fits {
-            class = self.lists.first_above(own)?;
-            // SAFETY: the bitmap has bits only for classes that have a list (Lists).
-            head = unsafe { self.lists.head(class.0) };
-            // SAFETY: that list is filled and lies above the first, so its head is sized (Lists).
-            (start, tag) = (head.0 - unsafe { self.memory.size(head) }, SIZED);
-        }
-        // SAFETY: on both paths `head` is the first node of the list of `class`, and `tag` is its
-        // tag.
-        unsafe { self.memory.pop(&mut self.lists, class.0, head, tag) };
-        let block = start + self.memory.gap(start, mask);
-        // The gap ends at a multiple of 8, so its ends have different marks.
-        if block != start {
-            // SAFETY: `start..head` is in hand now, and has room for the gap and the block.
-            unsafe { make_loose(&mut self.memory, start, block) };
-        }
-        if cfg!(tiny) {
-            // SAFETY: this is what the gap and the block leave of the bytes in hand.
-            unsafe { self.file(block + size, head.0) };
-        } else {
-            // SAFETY: this is what the gap and the block leave of the bytes in hand.
-            unsafe { self.file_in_line(block + size, head.0) };
-        }
-        Some(block)
-    }
-
-    /// Makes `start..end`, which may be empty, a free block. Its marks are the caller's job.
-    ///
-    /// # Safety
-    ///
-    /// `start..end` is in hand.
-    pub(crate) unsafe fn file(&mut self, start: Addr, end: Addr) {
-        // SAFETY: the caller promises that the bytes are in hand.
-        unsafe { self.file_in_line(start, end) };
-    }
-
-    /// The body of [`file`](Self::file), for a caller that cannot afford a call.
-    ///
-    /// # Safety
-    ///
-    /// `start..end` is in hand.
-    #[inline(always)]
-    unsafe fn file_in_line(&mut self, start: Addr, end: Addr) {
-        let size = end - start;
-        let (class, tag) = if size > MIN_BLOCK {
-            // SAFETY: the bytes are in hand, and a multiple of 4 above 8 is at least 12.
-            unsafe { self.memory.set_size(start, Node(end), size) };
-            // SAFETY: `size` is above 8.
-            (unsafe { Class::of(size) }, SIZED)
-        } else if size == MIN_BLOCK {
-            (Class::FIRST, PAIR)
-        } else {
-            if size != 0 {
-                // SAFETY: the bytes are in hand, and there are some.
-                unsafe { make_loose(&mut self.memory, start, end) };
-                // SAFETY: `start` lies among the blocks of a region, whose marks these are.
-                unsafe { flip_if_shared(&self.memory.marks(start), start, end) };
+    /// `start..end` is in hand, has 8 bytes or more, and has the marks of a used block.
+    #[cfg_attr(not(tiny), inline)]
+    pub(crate) unsafe fn merge(&mut self, start: Addr, end: Addr) {
+        let marks = self.memory.marks(start);
+        let (mut first, mut last) = (start, end);
+        // SAFETY: `start` lies among the blocks of the region of these marks. If its mark was set,
+        // a free block ends at `start` (Marks).
+        unsafe {
+            if marks.flip(start) {
+                first = self.start_before(start);
+                self.dissolve_in_merge(first, start);
             }
-            return;
-        };
-        // SAFETY: the links are the last 8 of the bytes in hand, the size of any block has a list
-        // (Tiling), and `tag` is the tag of that list.
-        unsafe { self.memory.push(&mut self.lists, class.0, Node(end), tag) };
+        }
+        // SAFETY: `end` lies among the blocks of the same region, or at their end. If its mark was
+        // set, a free block starts at `end` (Marks), whose first word gives its size.
+        unsafe {
+            if marks.flip(end) {
+                last += Edge::first(&self.memory, end).length();
+                self.dissolve_in_merge(end, last);
+            }
+        }
+        self.lists.note_freed(last - first);
+        // SAFETY: the freed bytes and the dissolved neighbours are all in hand, and the range has only
+        // grown from its 8 bytes or more. Saying so spares the tests for smaller blocks.
+        unsafe {
+            if cfg!(tiny) {
+                self.file_apart(first, last);
+            } else {
+                assert_unchecked(last - first >= MIN_BLOCK);
+                self.file(first, last);
+            }
+        }
+    }
+
+    /// Dissolves a neighbour, in line unless the build is to be as small as it can.
+    ///
+    /// # Safety
+    ///
+    /// `start..end` is a free block.
+    #[inline(always)]
+    unsafe fn dissolve_in_merge(&mut self, start: Addr, end: Addr) {
+        // SAFETY: the caller promises a free block.
+        unsafe {
+            if cfg!(tiny) { self.dissolve_apart(start, end) } else { self.dissolve(start, end) }
+        }
     }
 
     /// Frees blocks that are new to the heap, as if they had been one used block.
@@ -111,59 +71,5 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
         // SAFETY: new blocks are in hand and have 8 bytes or more. Their marks are clear, as those
         // of a used block are, unless a free block ends where they start.
         unsafe { self.merge(blocks.start, blocks.start + blocks.len) };
-    }
-
-    /// Dissolves the free block that ends at `end`, and returns its start.
-    ///
-    /// # Safety
-    ///
-    /// A free block ends at `end`, and `marks` are those of its region.
-    #[cfg_attr(not(dev), inline(always))]
-    pub(crate) unsafe fn absorb_before(&mut self, end: Addr, marks: &Marks<Tagged<G>>) -> Addr {
-        // SAFETY: the caller promises that a free block ends here.
-        let last = unsafe { Edge::last(&self.memory, end) };
-        let start = end
-            - if last.is_sized() {
-                // SAFETY: the last word says that the block is sized (Words).
-                unsafe { self.memory.size(Node(end)) }
-            } else {
-                last.length()
-            };
-        // SAFETY: the size came from the block's own words, so `start..end` is that block.
-        unsafe { self.dissolve(start, end, last, marks) };
-        start
-    }
-
-    /// Dissolves the free block that starts at `start`, and returns its end.
-    ///
-    /// # Safety
-    ///
-    /// A free block starts at `start`, and `marks` are those of its region.
-    #[inline(always)]
-    pub(crate) unsafe fn absorb_after(&mut self, start: Addr, marks: &Marks<Tagged<G>>) -> Addr {
-        // SAFETY: the caller promises that a free block starts here.
-        let first = unsafe { Edge::first(&self.memory, start) };
-        let end = start + first.length();
-        // SAFETY: the size came from the block's own word, so `start..end` is that block.
-        unsafe { self.dissolve(start, end, first, marks) };
-        end
-    }
-
-    /// *Dissolves* a free block: undoes [`file`](Self::file), so that its bytes are in hand.
-    ///
-    /// # Safety
-    ///
-    /// `start..end` is a free block, `edge` is its first or last word, and `marks` are those of its
-    /// region.
-    #[cfg_attr(not(tiny), inline(always))]
-    unsafe fn dissolve(&mut self, start: Addr, end: Addr, edge: Edge, marks: &Marks<Tagged<G>>) {
-        if edge.is_loose() {
-            // SAFETY: a region's marks cover the start of each of its blocks.
-            unsafe { flip_if_shared(marks, start, end) };
-        } else {
-            // SAFETY: a free block that is not loose is listed (Lists), and both its edges have the
-            // tag of its list in their lowest bit (Words).
-            unsafe { self.memory.unlink(&mut self.lists, None, Node(end), edge.tag()) };
-        }
     }
 }

@@ -1,133 +1,200 @@
-//! The steps of the algorithm, for a build that is optimised for speed. Each case has code of its
-//! own, and all is in line. They do the same as those of `compact.rs`, which are easier to read.
+//! Allocating and freeing, for a build that is optimised for speed. Each case has code of its own, and
+//! all is in line. They do the same as those of `compact.rs`, which are easier to read.
 
-use core::hint::assert_unchecked;
+use core::ptr::NonNull;
 
-use steadyheap_common::Guard;
-use steadyheap_common::internal::{Addr, Heads, Marks, Node, Span, cold_path};
+use steadyheap_common::internal::{Addr, Heads, Marks, Node, Span, cold_path, hidden, in_register};
+use steadyheap_common::{Guard, RawHeap};
 
-use crate::class::{Class, MIN_BLOCK};
+use crate::class::{Class, GRANULE, MIN_BLOCK};
 use crate::heap::Tlsf;
-use crate::memory::{Edge, PAIR, SIZED, Tagged, flip_if_shared, make_loose};
-
-/// A listed block of 12 bytes or more, and the gap that a request would leave at its front.
-struct Candidate {
-    node: Node,
-    size: u32,
-    gap: u32,
-}
+use crate::memory::{Edge, PAIR, SIZED, Tagged, flip_if_shared, make_loose, shares_mark};
 
 impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, G> {
-    /// Finds room for `size` bytes at a multiple of `mask + 1`, takes it out of the lists, and
-    /// returns its address. The room is then in hand, and what was left of its free block is filed
-    /// again.
+    /// Does what [`take`](Self::take) does.
     ///
     /// # Safety
     ///
-    /// `size` is a multiple of 4 and at least 8, and `mask + 1` is a power of two. `own` has a
-    /// list, and is the class of `size + (mask & !7)`, so that every block of a higher class has
-    /// the room.
+    /// `request` and `mask + 1` are the size and the alignment of a layout.
     #[inline(always)]
-    pub(crate) unsafe fn take(&mut self, own: Class, size: u32, mask: u32) -> Option<Addr> {
-        // SAFETY: the caller promises that `own` has a list.
-        let head = unsafe { self.lists.head(own.0) };
-        let (class, found) = 'found: {
-            // The head of the request's own class is a closer fit than any block of a higher one.
-            if head != Node::NONE {
-                if own != Class::FIRST {
-                    // SAFETY: `head` is listed above the first class, so it is a sized block
-                    // (Lists).
-                    let found = unsafe { self.candidate(head, mask) };
-                    if found.gap + size <= found.size {
-                        break 'found (own, found);
-                    }
-                } else {
-                    cold_path();
-                    let start = head.0 - MIN_BLOCK;
-                    if self.memory.gap(start, mask) == 0 {
-                        // SAFETY: `head` is the first node of the list of pairs.
-                        unsafe { self.memory.pop(&mut self.lists, own.0, head, PAIR) };
-                        return Some(start);
+    pub(crate) unsafe fn take_fast(&mut self, request: usize, mask: usize) -> Option<NonNull<u8>> {
+        if mask > 7 {
+            cold_path();
+            // SAFETY: the caller promises a layout, and this is its alignment.
+            return unsafe { self.over_aligned_take(request, mask) };
+        }
+        let size = request + 3;
+        if size >= Self::MAX_REGION {
+            cold_path();
+            return None;
+        }
+        let this = in_register(self);
+        // SAFETY: the size is a multiple of 4 below `8 << LEVELS`. The block that comes back was cut
+        // from a free block, which lay in a region.
+        unsafe {
+            let start = this.take_and_claim(hidden(size as u32) & !3, mask as u32)?;
+            Some(this.memory.pointer(start))
+        }
+    }
+
+    /// Keeps the long search out of the code of all other requests.
+    ///
+    /// # Safety
+    ///
+    /// `request` and `mask + 1` are the size and the alignment of a layout, and that is above 8.
+    #[inline(never)]
+    unsafe fn over_aligned_take(&mut self, request: usize, mask: usize) -> Option<NonNull<u8>> {
+        // SAFETY: the caller promises both.
+        unsafe {
+            core::hint::assert_unchecked(mask > 7);
+            in_register(self).take(request, mask)
+        }
+    }
+
+    /// Finds room for `size` bytes at a multiple of `mask + 1`, makes it a used block, and returns
+    /// its address. A block has 8 bytes where `size` is less.
+    ///
+    /// # Safety
+    ///
+    /// `size` is a multiple of 4 below `8 << LEVELS`, and `mask + 1` is 1, 2, 4 or 8.
+    #[inline(always)]
+    unsafe fn take_and_claim(&mut self, mut size: u32, mask: u32) -> Option<Addr> {
+        // The head of the request's own class is a closer fit than any block of a higher one. Those
+        // are at least 4 bytes larger than the request, and so have room for any gap. An address and
+        // its pointer agree modulo 8, so the gap in front of `start` is `start & mask`: 0 or 4.
+        let (class, head, start) = 'found: {
+            let own = if size > MIN_BLOCK {
+                // SAFETY: the caller promises a size whose class has a list.
+                let own = unsafe { Class::of(size) };
+                // SAFETY: it is that class.
+                let head = unsafe { self.lists.head(own.0) };
+                if head != Node::NONE {
+                    // SAFETY: `head` is listed above the first class, so it is sized (Lists).
+                    let start = head.0 - unsafe { self.memory.size(head) };
+                    if (start & mask) + size <= head.0 - start {
+                        break 'found (own, head, start);
                     }
                 }
-            }
+                own
+            } else {
+                size = MIN_BLOCK;
+                // SAFETY: the first class has a list.
+                let head = unsafe { self.lists.head(Class::FIRST.0) };
+                if head != Node::NONE && head.0 & mask == 0 {
+                    // SAFETY: `head` is the first node of the list of pairs, whose 8 bytes are then in
+                    // hand.
+                    unsafe {
+                        self.memory.pop(&mut self.lists, Class::FIRST.0, head, PAIR);
+                        self.claim(head.0 - MIN_BLOCK, MIN_BLOCK);
+                    }
+                    return Some(head.0 - MIN_BLOCK);
+                }
+                Class::FIRST
+            };
             let class = self.lists.first_above(own)?;
-            // SAFETY: the bitmap says that this class has a filled list. It lies above the first
-            // class, so its head is a sized block (Lists).
-            (class, unsafe { self.candidate(self.lists.head(class.0), mask) })
+            // SAFETY: the bitmap says that this class has a filled list.
+            let head = unsafe { self.lists.head(class.0) };
+            // SAFETY: it lies above the first class, so its head is sized (Lists).
+            (class, head, head.0 - unsafe { self.memory.size(head) })
         };
-        let head = found.node;
-        let start = head.0 - found.size;
-        let block = start + found.gap;
-        // Listing the gap as well as the rest would add a fifth to the worst case. It ends at a
-        // multiple of 8, so its ends have different marks.
-        if found.gap != 0 {
-            // SAFETY: the block that was found has room for the gap and the request. The gap ends 8
-            // bytes or more before the block does, and so leaves its links alone.
-            unsafe { make_loose(&mut self.memory, start, block) };
-        }
+        let gap = start & mask;
+        // Where there is no gap this lands in the new block, which costs less than a test.
+        // SAFETY: the first word of a sized block is no link, and its size has been read. A gap ends
+        // at a multiple of 8, and so has two marks.
+        unsafe { make_loose(&mut self.memory, start) };
+        // SAFETY: `head` is the first node of the list of `class`, and has this room.
+        unsafe { self.cut(class, head, start + gap, size) };
+        Some(start + gap)
+    }
+
+    /// Makes `size` bytes at `block` a used block, and files what lies between them and `head`.
+    ///
+    /// # Safety
+    ///
+    /// `head` is the first node of the list of `class`, and ends a sized block that holds these bytes.
+    /// What that has in front of them is a free block already.
+    #[inline(always)]
+    unsafe fn cut(&mut self, class: Class, head: Node, block: Addr, size: u32) {
         let end = block + size;
         let rest = head.0 - end;
-        if rest > MIN_BLOCK {
-            // SAFETY: `end..head` is the tail of the free block, and has 12 bytes or more.
-            unsafe { self.memory.set_size(end, head, rest) };
-            // The links are at the end, so a rest of the same class is filed already.
-            // SAFETY: `rest` is above 8.
-            let rest_class = unsafe { Class::of(rest) };
-            if rest_class != class {
-                // SAFETY: `head` is still the first node of its list, with its links untouched.
-                unsafe { self.memory.pop(&mut self.lists, class.0, head, SIZED) };
-                // SAFETY: the node has just left its list. It ends a sized block, whose size has a
-                // list (Tiling).
-                unsafe { self.memory.push(&mut self.lists, rest_class.0, head, SIZED) };
+        'rest: {
+            if rest > MIN_BLOCK {
+                // SAFETY: `end..head` is the tail of the free block, and has 12 bytes or more.
+                unsafe { self.memory.set_size(end, head, rest) };
+                // The links are at the end, so a rest of the same class is filed already.
+                // SAFETY: `rest` is above 8.
+                let rest_class = unsafe { Class::of(rest) };
+                if rest_class != class {
+                    // SAFETY: `head` is still the first node of its list, with its links untouched.
+                    // It then ends a sized block, whose size has a list (Tiling).
+                    unsafe {
+                        self.memory.pop(&mut self.lists, class.0, head, SIZED);
+                        self.memory.push(&mut self.lists, rest_class.0, head, SIZED);
+                    }
+                }
+                break 'rest;
             }
-        } else {
-            cold_path();
             // SAFETY: `head` is still the first node of its list, with its links untouched.
             unsafe { self.memory.pop(&mut self.lists, class.0, head, SIZED) };
-            // SAFETY: the block has left its list, so its tail is in hand.
-            unsafe { self.file(end, head.0) };
+            if rest == 0 {
+                break 'rest;
+            }
+            cold_path();
+            if rest == MIN_BLOCK {
+                // SAFETY: the block has left its list, so its last 8 bytes are in hand.
+                unsafe { self.memory.push(&mut self.lists, Class::FIRST.0, head, PAIR) };
+                break 'rest;
+            }
+            // SAFETY: the block has left its list, so its last 4 bytes are in hand.
+            unsafe { make_loose(&mut self.memory, end) };
+            if shares_mark(end) {
+                // The flip for the loose block and that for the end of the used one would cancel.
+                self.memory.sub_free(size);
+                // SAFETY: `block` lies in the region of these marks.
+                return unsafe { self.memory.marks(block).toggle(block) };
+            }
         }
-        Some(block)
+        // SAFETY: the block is in hand, and what lies on either side of it is filed.
+        unsafe { self.claim(block, size) };
     }
 
-    /// Reads the size of a free block, and computes the gap that the alignment `mask + 1` needs in
-    /// it.
+    /// Frees `start..end`, as one block with its free neighbours.
     ///
     /// # Safety
     ///
-    /// `node` is the end of a sized block.
+    /// `start..end` is in hand, has 8 bytes or more, and has the marks of a used block.
+    // Each `unsafe` block takes in a whole `if`. Around the condition alone, it changes how the
+    // compiler lays the branches out, and costs flash.
     #[inline(always)]
-    unsafe fn candidate(&self, node: Node, mask: u32) -> Candidate {
-        // SAFETY: the caller promises that the block is sized.
-        let size = unsafe { self.memory.size(node) };
-        Candidate { node, size, gap: self.memory.gap(node.0 - size, mask) }
-    }
-
-    /// Makes `start..end`, which may be empty, a free block. Its marks are the caller's job.
-    ///
-    /// # Safety
-    ///
-    /// `start..end` is in hand.
-    #[inline(always)]
-    pub(crate) unsafe fn file(&mut self, start: Addr, end: Addr) {
-        let size = end - start;
-        let node = Node(end);
-        if size > MIN_BLOCK {
-            // SAFETY: the bytes are in hand, and a multiple of 4 above 8 is at least 12.
-            unsafe { self.memory.set_size(start, node, size) };
-            // SAFETY: the links are the last 8 of the bytes in hand. `size` is above 8, and the
-            // size of any block has a list (Tiling).
-            unsafe { self.memory.push(&mut self.lists, Class::of(size).0, node, SIZED) };
-        } else if size == MIN_BLOCK {
-            // SAFETY: the links are exactly the 8 bytes in hand, and the first class is that of
-            // pairs.
-            unsafe { self.memory.push(&mut self.lists, Class::FIRST.0, node, PAIR) };
-        } else if size != 0 {
-            // SAFETY: the bytes are in hand, and there are some.
-            unsafe { make_loose(&mut self.memory, start, end) };
-            // SAFETY: `start` lies among the blocks of a region, whose marks these are.
-            unsafe { flip_if_shared(&self.memory.marks(start), start, end) };
+    pub(crate) unsafe fn merge(&mut self, mut start: Addr, mut end: Addr) {
+        let marks = self.memory.marks(start);
+        // SAFETY: `start` lies among the blocks of the region of these marks. If its mark was set,
+        // a free block ends at `start` (Marks).
+        unsafe {
+            if marks.flip(start) {
+                start = self.absorb_before(start, &marks);
+            }
+        }
+        // A hardened heap looks the marks up again, as it has no register to keep them in.
+        let marks = if G::HARDENED { self.memory.marks(start) } else { marks };
+        // SAFETY: `end` lies among the blocks of the same region, or at their end. If its mark was
+        // set, a free block starts at `end` (Marks).
+        unsafe {
+            if marks.flip(end) {
+                end = self.absorb_after(end, &marks);
+            }
+        }
+        let (node, size) = (Node(end), end - start);
+        self.lists.note_freed(size);
+        // SAFETY: the freed bytes and the dissolved neighbours are in hand, and have 8 bytes or
+        // more. The size of any block has a list (Tiling).
+        unsafe {
+            if size > MIN_BLOCK {
+                self.memory.set_size(start, node, size);
+                self.memory.push(&mut self.lists, Class::of(size).0, node, SIZED);
+            } else {
+                self.memory.push(&mut self.lists, Class::FIRST.0, node, PAIR);
+            }
         }
     }
 
@@ -144,15 +211,17 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
         // ends.
         if unsafe { marks.flip(start) } && MERGES {
             // SAFETY: the mark was set, so a free block ends at `start` (Marks).
-            start = unsafe { self.absorb_before(start, &marks) };
+            unsafe {
+                let joint = start;
+                start = self.start_before(joint);
+                self.dissolve_apart(start, joint);
+            }
         }
         // SAFETY: `end` is the end of the region's blocks, which its marks cover.
         unsafe { marks.toggle(end) };
-        // SAFETY: the store returns no fewer bytes than a cell has. Saying so spares the code for
-        // smaller blocks.
-        unsafe { assert_unchecked(end - start >= MIN_BLOCK) };
+        self.lists.note_freed(end - start);
         // SAFETY: the new blocks and the dissolved neighbour are in hand.
-        unsafe { self.file(start, end) };
+        unsafe { self.file_apart(start, end) };
     }
 
     /// Dissolves the free block that ends at `end`, so that its bytes are in hand, and returns its
@@ -162,7 +231,7 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
     ///
     /// A free block ends at `end`, and `marks` are those of its region.
     #[inline(always)]
-    pub(crate) unsafe fn absorb_before(&mut self, end: Addr, marks: &Marks<Tagged<G>>) -> Addr {
+    unsafe fn absorb_before(&mut self, end: Addr, marks: &Marks<Tagged<G>>) -> Addr {
         let node = Node(end);
         // SAFETY: the caller promises that a free block ends here.
         let last = unsafe { Edge::last(&self.memory, end) };
@@ -177,10 +246,9 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
             unsafe { self.memory.unlink(&mut self.lists, Some(Class::FIRST.0), node, PAIR) };
             end - MIN_BLOCK
         } else {
-            // SAFETY: the word of a loose block is its size (Words), so this is the block's start,
-            // which the marks cover.
-            unsafe { flip_if_shared(marks, end - last.size(), end) };
-            end - last.size()
+            // SAFETY: a loose block has 4 bytes, so this is its start, which the marks cover.
+            unsafe { flip_if_shared(marks, end - GRANULE) };
+            end - GRANULE
         }
     }
 
@@ -190,7 +258,7 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
     ///
     /// A free block starts at `start`, and `marks` are those of its region.
     #[inline(always)]
-    pub(crate) unsafe fn absorb_after(&mut self, start: Addr, marks: &Marks<Tagged<G>>) -> Addr {
+    unsafe fn absorb_after(&mut self, start: Addr, marks: &Marks<Tagged<G>>) -> Addr {
         // SAFETY: the caller promises that a free block starts here.
         let first = unsafe { Edge::first(&self.memory, start) };
         if first.is_sized() {
@@ -212,8 +280,8 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
             start + MIN_BLOCK
         } else {
             // SAFETY: a region's marks cover the start of each of its blocks.
-            unsafe { flip_if_shared(marks, start, start + first.size()) };
-            start + first.size()
+            unsafe { flip_if_shared(marks, start) };
+            start + GRANULE
         }
     }
 }

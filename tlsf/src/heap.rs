@@ -2,17 +2,14 @@
 //! layout, and the invariants that the safety comments name in brackets.
 
 use core::alloc::Layout;
-use core::hint::assert_unchecked;
 use core::ptr::NonNull;
 
-use steadyheap_common::internal::{
-    Addr, Census, Heads, Node, cold_path, largest_region, region_methods,
-};
+use steadyheap_common::internal::{Addr, Census, Heads, Node, largest_region, region_methods};
 use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
 
 use crate::class::{Class, GRANULE, MAX_LEVELS, MIN_BLOCK, block_size};
 use crate::lists::Lists;
-use crate::memory::{Edge, Memory, PAIR, SIZED};
+use crate::memory::{Memory, PAIR, tag};
 
 /// Two-level segregated fit, without a lock. Its methods are those of [`RawHeap`]; allocating,
 /// freeing and resizing have no loop.
@@ -44,11 +41,6 @@ pub struct Tlsf<const LEVELS: usize = 28, const REGIONS: usize = 1, G: Guard = P
     pub(crate) memory: Memory<G, REGIONS>,
 }
 
-/// Returns the tag in the low bits of the links of a free block of this class.
-fn tag(class: u32) -> u32 {
-    if class == Class::FIRST.0 { PAIR } else { SIZED }
-}
-
 impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, G> {
     /// No block is larger, so this and every smaller size has a class.
     const MAX_BLOCK: u32 = (MIN_BLOCK << LEVELS) - GRANULE;
@@ -62,48 +54,15 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
     ///
     /// # Safety
     ///
-    /// `take` has just returned `start` for this `size`.
+    /// These bytes are in hand, were cut from a free block, and what was left of that is filed.
     #[cfg_attr(not(dev), inline(always))]
-    unsafe fn claim(&mut self, start: Addr, size: u32) {
+    pub(crate) unsafe fn claim(&mut self, start: Addr, size: u32) {
         let marks = self.memory.marks(start);
         self.memory.sub_free(size);
         // SAFETY: the block lies in the region of these marks, so they cover its start.
         unsafe { marks.toggle(start) };
         // SAFETY: they cover its end too.
         unsafe { marks.toggle(start + size) };
-    }
-
-    /// Frees `start..end`, as one block with its free neighbours.
-    ///
-    /// # Safety
-    ///
-    /// `start..end` is in hand, has 8 bytes or more, and has the marks of a used block.
-    // Each `unsafe` block takes in a whole `if`. Around the condition alone, it changes how the
-    // compiler lays the branches out, and costs flash.
-    #[cfg_attr(not(compact), inline(always))]
-    pub(crate) unsafe fn merge(&mut self, mut start: Addr, mut end: Addr) {
-        let marks = self.memory.marks(start);
-        // SAFETY: `start` lies among the blocks of the region of these marks. If its mark was set,
-        // a free block ends at `start` (Marks).
-        unsafe {
-            if marks.flip(start) {
-                start = self.absorb_before(start, &marks);
-            }
-        }
-        // A hardened heap looks the marks up again, as it has no register to keep them in.
-        let marks = if G::HARDENED { self.memory.marks(start) } else { marks };
-        // SAFETY: `end` lies among the blocks of the same region, or at their end. If its mark was
-        // set, a free block starts at `end` (Marks).
-        unsafe {
-            if marks.flip(end) {
-                end = self.absorb_after(end, &marks);
-            }
-        }
-        // SAFETY: the range has only grown from its 8 bytes or more. Saying so spares the tests for
-        // smaller blocks.
-        unsafe { assert_unchecked(end - start >= MIN_BLOCK) };
-        // SAFETY: the freed bytes and the dissolved neighbours are all in hand.
-        unsafe { self.file(start, end) };
     }
 }
 
@@ -130,23 +89,13 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
     #[cfg_attr(not(dev), inline(always))]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         self.memory.verify();
-        let mask = layout.align() - 1;
-        let size = block_size(layout.size());
-        // A gap is at most `align - 4` bytes, and a block of a higher class is at least 4 larger.
-        // The sum cannot overflow: a layout's size and alignment add up to `isize::MAX + 1` at most.
-        let padded = size + (mask & !7);
-        if padded >= Self::MAX_REGION {
-            cold_path();
-            return None;
+        // SAFETY: these are the size and the alignment of a layout.
+        unsafe {
+            #[cfg(compact)]
+            return self.take(layout.size(), layout.align() - 1);
+            #[cfg(not(compact))]
+            return self.take_fast(layout.size(), layout.align() - 1);
         }
-        let size = size as u32;
-        // SAFETY: `size` comes from `block_size`, so it is a multiple of 4 and at least 8. `padded`
-        // is no smaller, and is below `8 << LEVELS`, so its class has a list.
-        let start = unsafe { self.take(Class::of(padded as u32), size, mask as u32) }?;
-        // SAFETY: `take` has just returned this block.
-        unsafe { self.claim(start, size) };
-        // SAFETY: the block was cut from a free block, which lay in a region.
-        Some(unsafe { self.memory.pointer(start) })
     }
 
     #[cfg_attr(not(dev), inline(always))]
@@ -172,33 +121,31 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         }
         let (old, new) = (block_size(layout.size()) as u32, block_size(new_size) as u32);
         let start = self.memory.address(block);
-        if new != old {
-            let end = start + old;
-            let marks = self.memory.marks(start);
-            // SAFETY: `end` is the end of the caller's live block, so its region's marks cover it.
-            // If its mark is set, a free block starts there (Marks), whose first word gives its size.
-            let limit = unsafe {
-                if marks.is_set(end) { end + Edge::first(&self.memory, end).length() } else { end }
-            };
-            if new > limit - start {
-                return None;
-            }
-            // SAFETY: `end` is still the end of the live block. If its mark was set, a free block
-            // starts at `end` (Marks).
-            unsafe {
-                if marks.flip(end) {
-                    self.absorb_after(end, &marks);
-                }
-            }
-            // SAFETY: `start + new` is at most `limit`, which is the end of a block of this region.
-            unsafe { marks.toggle(start + new) };
-            // SAFETY: these bytes are in hand. The caller has given them up, or they were a part of
-            // the neighbour that has just been dissolved.
-            unsafe { self.file(start + new, limit) };
-            self.memory.add_free(old.wrapping_sub(new));
+        // SAFETY: the caller passes a live block with its layout, and such a block lies in a region.
+        unsafe {
+            if self.move_end(start, old, new) { Some(self.memory.pointer(start)) } else { None }
         }
+    }
+
+    const __GROWS_BACKWARD: bool = true;
+
+    #[cfg_attr(not(dev), inline(always))]
+    unsafe fn __grow_backward(
+        &mut self,
+        block: NonNull<u8>,
+        layout: Layout,
+        new_size: usize,
+    ) -> Option<NonNull<[u8]>> {
+        self.memory.verify();
+        if new_size > Self::MAX_BLOCK as usize {
+            return None;
+        }
+        let (old, new) = (block_size(layout.size()) as u32, block_size(new_size) as u32);
+        let (start, mask) = (self.memory.address(block), (layout.align() - 1) as u32);
+        // SAFETY: the caller passes a live block with its layout.
+        let (start, size) = unsafe { self.move_start(start, old, new, mask) }?;
         // SAFETY: a live block lies in a region.
-        Some(unsafe { self.memory.pointer(start) })
+        Some(NonNull::slice_from_raw_parts(unsafe { self.memory.pointer(start) }, size as usize))
     }
 
     fn largest_request(&self) -> usize {
@@ -226,11 +173,12 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         };
         // SAFETY: these are the store's own lists, with their tags (Lists).
         let census = unsafe { memory.census(&self.lists, tag, size_of) }?;
-        // A loose block has 4 bytes or more, and one mark or two.
-        let loose = census.unlisted_bytes;
+        // A loose block has 4 bytes, and one mark or two.
+        let loose = census.unlisted_bytes / GRANULE;
         let loose_marks = census.marks.wrapping_sub(2 * census.blocks);
         Census::verdict(
-            loose.is_multiple_of(GRANULE) && (loose.min(1)..=loose / 2).contains(&loose_marks),
+            census.unlisted_bytes.is_multiple_of(GRANULE)
+                && (loose..=2 * loose).contains(&loose_marks),
         )
     }
 }

@@ -23,6 +23,8 @@
 //! the implementation from its HAL. On a host, turn on the feature `std` of `critical-section`.
 #![no_std]
 
+mod aligned;
+mod blocks;
 mod class;
 #[cfg(compact)]
 mod compact;
@@ -31,6 +33,8 @@ mod fast;
 mod heap;
 mod lists;
 mod memory;
+mod resize;
+mod take;
 
 pub use class::levels_for;
 pub use heap::Tlsf;

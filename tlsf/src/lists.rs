@@ -14,18 +14,21 @@ use crate::class::Class;
 #[repr(C)]
 pub(crate) struct Lists<const LEVELS: usize, G: Guard> {
     /// A bit for each class, set if its list holds a block.
-    /// The last four words stay zero. So a search needs no test for the end, and the head of
-    /// class `c` is word `c` of the whole struct, one instruction away.
-    filled: [u32; 8],
-    /// The head of each class, in order from `Class::FIRST`.
+    /// The last three words stay zero, so a search needs no test for the end.
+    filled: [u32; 7],
+    /// The size of the free block that the latest merge made. It only names a list that is worth a
+    /// look, so no value can do harm.
+    last_freed: u32,
+    /// The head of each class, in order from `Class::FIRST`. That of class `c` is word `c` of the
+    /// whole struct, one instruction away.
     heads: [[u32; 4]; LEVELS],
     /// In a hardened heap, a copy of `filled`.
-    twin: G::Spare<8>,
+    twin: G::Spare<7>,
 }
 
 impl<const LEVELS: usize, G: Guard> Lists<LEVELS, G> {
     pub(crate) const EMPTY: Self =
-        Self { filled: [0; 8], heads: [[0; 4]; LEVELS], twin: spare::<G, 8>() };
+        Self { filled: [0; 7], last_freed: 0, heads: [[0; 4]; LEVELS], twin: spare::<G, 7>() };
 
     /// One more than the highest class.
     const END: u32 = Class::FIRST.0 + 4 * LEVELS as u32;
@@ -65,6 +68,18 @@ impl<const LEVELS: usize, G: Guard> Lists<LEVELS, G> {
             _ => 3,
         };
         Some(Class(word as u32 * 32 + last_bit(self.filled[word])))
+    }
+
+    /// The size of the free block that the latest merge made. The block may be gone since.
+    #[inline(always)]
+    pub(crate) fn last_freed(&self) -> u32 {
+        G::decode(self.last_freed)
+    }
+
+    /// Notes the size of the free block that a merge has made.
+    #[inline(always)]
+    pub(crate) fn note_freed(&mut self, size: u32) {
+        self.last_freed = G::encode(size);
     }
 
     /// In a hardened heap, compares one word of the bitmap with its copy.
@@ -119,7 +134,8 @@ impl<const LEVELS: usize, G: Guard> Heads for Lists<LEVELS, G> {
     #[cfg_attr(not(compact), inline(always))]
     fn verify_filled(&self) {
         if G::HARDENED {
-            unrolled!(word in [0, 1, 2, 3, 4, 5, 6, 7] { self.verify_word(word as usize) });
+            unrolled!(word in [0, 1, 2, 3, 4, 5, 6] { self.verify_word(word as usize) });
+            self.last_freed();
         }
     }
 }

@@ -7,20 +7,19 @@
 //! used        | the user's bytes, 8 or more, and nothing else     |
 //! sized, 12+  | size | ...                   | size | prev | next |   at 12, one size word
 //! pair, 8     | prev | next |
-//! loose, 4+   | size | ...                                 | size |   at 4, one size word
+//! loose, 4    | 6 |
 //! ```
 //!
 //! The low two bits of the first and of the last word tell the three kinds of free block apart.
 //! Sized blocks and pairs are listed. Their links sit at the end, and so stay put when a block
-//! is cut from the front; the `prev` of the first block of a list is its class. A loose block is
-//! in no list, and waits for a neighbour to be freed: it is a rest of 4 bytes, or the gap in
-//! front of an aligned block.
+//! is cut from the front; the `prev` of the first block of a list is its class. A *loose* block has
+//! no room for links. It is in no list, and waits for a neighbour to be freed.
 //!
 //! There is one *mark* for each 8 bytes. It is set if a free block starts or ends at either of
 //! the two addresses that it covers. A used block is at least 8 bytes long, so its two ends have
 //! different marks, and a set one can only mean that the neighbour on that side is free. Since
 //! free blocks never touch, taking or releasing a block flips exactly the marks of its two ends.
-//! The exception is a 4-byte block with both ends under one mark, where the flips would cancel:
+//! The exception is a loose block with both ends under one mark, where the flips would cancel:
 //! making or dissolving one flips that mark once more.
 //!
 //! # Invariants
@@ -44,13 +43,13 @@ use core::marker::PhantomData;
 use steadyheap_common::Guard;
 use steadyheap_common::internal::{Addr, Marks, Shape, Store};
 
-use crate::class::{GRANULE, MIN_BLOCK};
+use crate::class::{Class, GRANULE, MIN_BLOCK};
 
 /// The tag on the links of sized blocks.
 pub(crate) const SIZED: u32 = 0;
 /// The tag on the links of pairs, and so on both their words.
 pub(crate) const PAIR: u32 = 1;
-/// Set in the size words of a loose block.
+/// Set in the word of a loose block, beside its size.
 const LOOSE: u32 = 2;
 
 /// The shape of this heap's regions. A node is the end of its block.
@@ -110,57 +109,47 @@ impl Edge {
         self.0 & PAIR != 0
     }
 
-    /// The size of the block, if it is loose, or if it is sized and this is its first word.
-    #[inline]
-    pub(crate) fn size(self) -> u32 {
-        self.0 & !LOOSE
-    }
-
-    /// Like [`size`](Self::size), and also right for a pair.
+    /// The size of the block, if this is its first word, or if the block is not sized.
     #[inline]
     pub(crate) fn length(self) -> u32 {
-        if self.is_pair() { MIN_BLOCK } else { self.size() }
-    }
-
-    #[cfg(compact)]
-    #[inline]
-    pub(crate) fn is_loose(self) -> bool {
-        self.0 & LOOSE != 0
-    }
-
-    /// The tag on the links of a block that is not loose.
-    #[cfg(compact)]
-    #[inline]
-    pub(crate) fn tag(self) -> u32 {
-        self.0 & PAIR
+        if self.is_pair() { MIN_BLOCK } else { self.0 & !LOOSE }
     }
 }
 
-/// Writes both size words of the loose block `start..end`.
+/// Returns the tag in the low bits of the links of a free block of this class.
+#[inline(always)]
+pub(crate) fn tag(class: u32) -> u32 {
+    if class == Class::FIRST.0 { PAIR } else { SIZED }
+}
+
+/// Writes the word of a loose block.
 ///
 /// # Safety
 ///
-/// `start..end` is in hand, and is not empty.
-#[cfg_attr(not(tiny), inline(always))]
+/// The 4 bytes at `start` are in hand.
+#[inline(always)]
 pub(crate) unsafe fn make_loose<G: Guard, const REGIONS: usize>(
     memory: &mut Memory<G, REGIONS>,
     start: Addr,
-    end: Addr,
 ) {
-    // SAFETY: this is the first word of the bytes in hand.
-    unsafe { memory.write(start, 0, end - start + LOOSE) };
-    // SAFETY: this is their last word.
-    unsafe { memory.write(end, -1, end - start + LOOSE) };
+    // SAFETY: the caller promises that this word is in hand.
+    unsafe { memory.write(start, 0, GRANULE | LOOSE) };
 }
 
-/// Flips the mark of the loose block `start..end` once more, if both its ends are under one mark.
+/// Whether a loose block at `start` has both its ends under one mark.
+#[inline(always)]
+pub(crate) fn shares_mark(start: Addr) -> bool {
+    start & GRANULE == 0
+}
+
+/// Flips the mark of the loose block at `start` once more, if both its ends are under one mark.
 ///
 /// # Safety
 ///
 /// `marks` cover `start`.
-#[cfg_attr(not(tiny), inline(always))]
-pub(crate) unsafe fn flip_if_shared<G: Guard>(marks: &Marks<Tagged<G>>, start: Addr, end: Addr) {
-    if start / MIN_BLOCK == end / MIN_BLOCK {
+#[inline(always)]
+pub(crate) unsafe fn flip_if_shared<G: Guard>(marks: &Marks<Tagged<G>>, start: Addr) {
+    if shares_mark(start) {
         // SAFETY: the caller promises that the marks cover `start`.
         unsafe { marks.toggle(start) };
     }

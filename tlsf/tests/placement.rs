@@ -55,13 +55,48 @@ fn the_smallest_class_that_fits_is_preferred() {
 }
 
 #[test]
-fn the_gap_before_an_aligned_block_returns_with_a_neighbour() {
+fn the_gap_before_an_aligned_block_is_free_like_any_other() {
     let (mut heap, base) = heap::<28>(1100);
-    let first = heap.allocate(layout(8, 4)).unwrap();
+    heap.allocate(layout(8, 4)).unwrap();
     assert_eq!(heap.allocate(layout(8, 1024)).unwrap().addr().get() - base, 1024);
-    assert!(heap.free() > 1016 && heap.largest_request() < 100);
-    free(&mut heap, first, 8);
-    assert_eq!(heap.largest_request(), 1024);
+    assert_eq!(heap.largest_request(), 1016);
+    assert_eq!(heap.allocate(layout(1016, 4)).unwrap().addr().get() - base, 8);
+}
+
+/// Users have sized their heaps by where blocks go. The hash is that of the first release.
+#[test]
+fn at_alignments_up_to_8_a_trace_that_ran_is_placed_as_it_always_was() {
+    let memory = &mut Box::leak(Box::new(Page([MaybeUninit::new(0); 8192]))).0;
+    let (base, heap): (usize, Heap) = (memory.as_ptr().addr(), Heap::empty());
+    heap.init_from_slice(memory).unwrap();
+    let (mut live, mut state, mut hash) = ([None; 40], 1_u32, 0_u32);
+    let mut random = |below: usize| {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        (state >> 8) as usize % below
+    };
+    for _ in 0..100_000 {
+        let (slot, bits) = (&mut live[random(40)], 2 + random(7));
+        let size = 1 + random(1 << bits);
+        // SAFETY: a slot holds a live block and its layout.
+        *slot = unsafe {
+            match (slot.take(), random(3)) {
+                (None, _) => {
+                    let layout = layout(size, 1 << random(4));
+                    Some((heap.allocate(layout).unwrap(), layout))
+                }
+                (Some((block, old)), 0) => {
+                    Some((heap.reallocate(block, old, size).unwrap(), layout(size, old.align())))
+                }
+                (Some((block, old)), _) => {
+                    heap.deallocate(block, old);
+                    continue;
+                }
+            }
+        };
+        hash = (hash.rotate_left(5) ^ (slot.unwrap().0.addr().get() - base) as u32)
+            .wrapping_mul(0x0100_0193);
+    }
+    assert_eq!(hash, 0x9a0f_4a46);
 }
 
 #[test]

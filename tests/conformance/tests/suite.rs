@@ -35,7 +35,7 @@ fn quickcheck_model<A: Tested>() {
 
 fn placements(heap: &str) -> [u32; 3] {
     match heap {
-        "tlsf" => [0x2cd6_a249, 0xb1ed_867c, 0xfc42_e45b],
+        "tlsf" => [0x0a92_6a27, 0xc30b_f9c4, 0xc236_98a7],
         "halffit" => [0x53d8_2a91, 0xbacc_3646, 0x6466_1338],
         "buddy" => [0xebd6_342a, 0x37f1_735d, 0xf94a_45de],
         "cama" => [0xef01_0d74, 0x1d95_8723, 0x3b1c_9c30],

@@ -129,6 +129,9 @@ macro_rules! for_each_case {
         $each!(holes_merge_when_their_neighbours_are_freed, 384 << 10, $($arguments)*);
         $each!(thousands_of_over_aligned_bytes_do_not_overlap, 9 << 20, $($arguments)*);
         $each!(every_alignment_is_met, 4 << 20, $($arguments)*);
+        $each!(the_gap_before_an_aligned_block_serves_later_requests, 8 << 10, $($arguments)*);
+        $each!(a_freed_aligned_buffer_serves_the_same_request_again, 3 << 10, $($arguments)*);
+        $each!(freed_pages_are_all_had_again, 8 << 10, $($arguments)*);
         $each!(the_pointer_that_comes_back_is_only_an_address, 2 << 10, $($arguments)*);
         $each!(zeroed_blocks_are_zero_on_dirty_memory, 2 << 10, $($arguments)*);
         $each!(a_moving_realloc_reads_only_the_old_size, 32 << 10, $($arguments)*);
@@ -136,6 +139,7 @@ macro_rules! for_each_case {
         $each!(realloc_within_the_rounding_keeps_the_pointer, 2 << 10, $($arguments)*);
         $each!(realloc_shrinks_and_grows_back_in_place, 4 << 10, $($arguments)*);
         $each!(a_failed_realloc_loses_nothing, 2 << 10, $($arguments)*);
+        $each!(realloc_grows_into_the_hole_before_its_block, 2 << 10, $($arguments)*);
         $each!(tiny_regions_work_or_are_refused, 1 << 10, $($arguments)*);
         $each!(the_stated_minimum_serves_a_byte, 1 << 10, $($arguments)*);
         $each!(a_misaligned_region_works, 2 << 10, $($arguments)*);

@@ -29,6 +29,10 @@ pub trait Tested: RawHeap + 'static {
     /// Whether damage goes to a handler that does not return, even from the integrity check.
     const STOPS_AT_DAMAGE: bool = false;
 
+    /// Whether a request at any alignment is served again right after its block was freed, and the gap
+    /// in front of an aligned block serves other requests.
+    const FILLS_GAPS: bool = false;
+
     /// What a block of a power of two bytes costs beyond them.
     const OVERHEAD: usize = 0;
 
@@ -56,9 +60,10 @@ unsafe impl OnFault for NoFault {
 }
 
 macro_rules! hardened {
-    ($($heap:ident)::*) => {
+    ($($heap:ident)::*, fills_gaps: $fills_gaps:literal) => {
         impl<const N: usize, const R: usize> Tested for $($heap)::*<N, R, Hardened<NoFault>> {
             const STOPS_AT_DAMAGE: bool = true;
+            const FILLS_GAPS: bool = $fills_gaps;
 
             fn between_steps(heap: &Locked<Self>) {
                 heap.scrub();
@@ -67,12 +72,16 @@ macro_rules! hardened {
     };
 }
 
-hardened!(steadyheap_tlsf::Tlsf);
-hardened!(steadyheap_halffit::HalfFit);
+hardened!(steadyheap_tlsf::Tlsf, fills_gaps: true);
+hardened!(steadyheap_halffit::HalfFit, fills_gaps: false);
 
-impl<const L: usize, const R: usize> Tested for steadyheap_tlsf::Tlsf<L, R> {}
+impl<const L: usize, const R: usize> Tested for steadyheap_tlsf::Tlsf<L, R> {
+    const FILLS_GAPS: bool = true;
+}
 impl<const O: usize, const R: usize> Tested for steadyheap_halffit::HalfFit<O, R> {}
-impl<const O: usize, const R: usize> Tested for steadyheap_buddy::Buddy<O, R> {}
+impl<const O: usize, const R: usize> Tested for steadyheap_buddy::Buddy<O, R> {
+    const FILLS_GAPS: bool = true;
+}
 
 impl<G: Geometry, T: Tables, const S: usize, const R: usize> Tested for Cama<G, T, S, R> {
     const SCALE: usize = (Self::MIN_REGION.next_power_of_two() / 1024).next_multiple_of(8);

@@ -1,10 +1,12 @@
 //! The cases. Most stand for a kind of fault that users reported against other allocators.
 
+mod aligned;
 mod realloc;
 mod regions;
 mod requests;
 mod statistics;
 
+pub use aligned::*;
 pub use realloc::*;
 pub use regions::*;
 pub use requests::*;

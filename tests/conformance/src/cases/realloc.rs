@@ -1,5 +1,7 @@
 //! Reallocating.
 
+use steadyheap_common::RawHeap;
+
 use crate::{Arena, Family};
 
 /// What lies behind the old block must not turn up in the new one.
@@ -70,4 +72,29 @@ pub fn a_failed_realloc_loses_nothing<F: Family>(arena: &mut Arena<'_>) {
     assert_eq!((block.start, heap.stats()), before);
     heap.assert_sound();
     heap.take(64);
+}
+
+/// The heap is full but for a hole before the block, and in some rounds one behind it. A heap that
+/// cannot use those may refuse. Each must refuse what they are too small for, and lose nothing.
+pub fn realloc_grows_into_the_hole_before_its_block<F: Family>(arena: &mut Arena<'_>) {
+    for (hole, behind, align) in [(256, 0, 4), (8, 0, 4), (12, 64, 4), (256, 32, 8), (192, 8, 64)] {
+        for size in [127 + 4, 127 + hole + behind, 129 + hole + behind] {
+            let heap = arena.heap::<F::One>();
+            let before = heap.try_take(hole, align).unwrap();
+            let mut block = heap.try_take(127, align).unwrap();
+            let after = (behind > 0).then(|| heap.take(behind));
+            heap.exhaust();
+            [Some(before), after].into_iter().flatten().for_each(|hole| heap.give_back(hole));
+            let (start, stats) = (block.start, heap.stats());
+            let grew = heap.resize(&mut block, size);
+            heap.assert_sound();
+            assert!(grew || (block.start, heap.stats()) == (start, stats));
+            if F::One::__GROWS_BACKWARD {
+                assert_eq!(grew, size <= 128 + hole + behind, "{size} in {hole} + 128 + {behind}");
+                assert!(!grew || heap.used() == stats.used - 128 + size.next_multiple_of(4));
+            }
+            heap.give_back(block);
+            heap.assert_sound();
+        }
+    }
 }

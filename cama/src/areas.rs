@@ -8,7 +8,8 @@
 //!                                     ^ top
 //! ```
 //!
-//! The paper asks three things of them, which `check` reports under the paper's names:
+//! CAMA comes from Jörg Herter, *Timing-Predictable Memory Allocation in Hard Real-Time Systems*
+//! (2014). That asks three things of the areas, which `check` reports under the same names:
 //!
 //! - IV1: An area that is no longer needed merges with the free memory around it.
 //! - IV2: Only the newest area has unused slots. A slot that falls free elsewhere is filled with
@@ -44,7 +45,8 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
     ///
     /// `area` is a start of the reserved sets, and the `AREA` bytes there are free bytes of a
     /// region. The caller goes on to take them out of their gap with `insert_fixed`. `older` is the
-    /// end of the last slot of the area that was the newest, which is full, or 0 if there was none.
+    /// end of the last slot of the area that was the newest, or 0 if there was none. That area is
+    /// full, or the caller goes on to fill it.
     #[cfg_attr(not(compact), inline(always))]
     pub(crate) unsafe fn open_area(&mut self, area: Addr, older: Addr) {
         // SAFETY: these free bytes in the reserved sets become a header. `older` is as AREAS asks.

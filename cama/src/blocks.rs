@@ -203,6 +203,7 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
             // block. The old area ends at `top + spare`, and if it has a slot left, that is used
             // below.
             unsafe { self.open_area(area, top + spare) };
+            // CACHE: either slot lies in an area.
             // SAFETY: a new area has unused slots. If the old one had one, that starts at its
             // `top`. `describe` fills either before it is read.
             let slot = unsafe { if spare == 0 { self.take_slot() } else { Descriptor::at(top) } };
@@ -214,6 +215,7 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
             // `describe` has just listed, or another than the spot's and still in its list.
             unsafe { self.unlink(gap) };
             let (from, to) = self.memory.gap_bounds(gap);
+            // CACHE: the header goes to a start of the reserved sets.
             let area = Self::area_below(to);
             // SAFETY: the gap ends where `room_for_area` took it to end, so this is the area that
             // was opened above, and `area..to` is the end of the gap.

@@ -50,7 +50,8 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
     }
 }
 
-/// `size` rounded up to whole granules, of which a block has at least one. A region could hold it.
+/// `size` rounded up to whole granules, of which a block has at least one. Each caller passes at
+/// most `MAX_REGION`, so neither the cast nor the sum loses a bit.
 #[cfg_attr(not(compact), inline(always))]
 fn rounded(size: usize) -> u32 {
     (size as u32).max(1).wrapping_add(GRANULE - 1) & !(GRANULE - 1)
@@ -199,7 +200,8 @@ unsafe impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Pl
         let request = heap.request(placement.layout())?;
         // SAFETY: as there is a request, the tables exist. LISTS holds between calls.
         let spot = unsafe { Search::new(heap) }.in_window(placement.window(), request)?;
-        // SAFETY: the search has just returned the spot for this request.
+        // SAFETY: the search has just returned the spot for this request. Its window was that of a
+        // `Placement` for `G`, as `in_window` needs, and a user cannot forge or change one.
         unsafe { heap.serve(spot, request) }
     }
 }

@@ -12,6 +12,10 @@
 //!
 //! This file has what those share. [`Search`] (in heap.rs), [`Choice`] and [`Stocked`] borrow the
 //! heap, so no list can change while one of them exists, and what they prove cannot go out of date.
+//!
+//! Inside this module and its three files the compiler checks less than that suggests. Safe code
+//! here can build a `Choice` or a `Stocked` from any numbers, and `try_run` trusts the bounds that
+//! it is given. So a review must read each place that builds one of the two or calls `try_run`.
 
 mod anywhere;
 mod area;
@@ -179,6 +183,7 @@ impl<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
     }
 
     /// The first address in `from..to` that is aligned and in the window, if the block fits there.
+    /// `run` must be listed and `from..to` must be its bounds, as they are in both callers.
     #[cfg_attr(not(compact), inline(always))]
     fn try_run(
         self,

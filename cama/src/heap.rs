@@ -1,5 +1,8 @@
 //! The heap's state, and the invariants on which its `unsafe` code relies.
 //!
+//! The guide in lib.rs defines the terms, memory.rs the words of a descriptor, and class.rs the
+//! lists and their rows.
+//!
 //! The invariants hold between calls. An `unsafe fn` of this crate may assume them, except where
 //! its contract says otherwise, and what it leaves undone its caller finishes before the call ends.
 //! The fields below are open to the whole crate, but only `unsafe fn`s change `memory`, `top`,
@@ -36,8 +39,8 @@ use crate::tables::{Inline, Offset, Tables, Words};
 /// [`RawHeap`](crate::RawHeap) and [`PlacingHeap`](crate::PlacingHeap). Allocating, freeing and
 /// resizing have no loop.
 ///
-/// - `G` is the [`Cache`]. Its reserved sets start at a multiple of 512 bytes in the way, and
-///   hold at least `72 + 40 * REGIONS` bytes.
+/// - `G` is the [`Cache`]. Its reserved sets start at a multiple of 512 bytes in the way, hold
+///   at least `72 + 40 * REGIONS` bytes, and are at most half of the sets.
 /// - `T` says where the control tables are: [`Inline`] or [`Confined`](crate::Confined).
 /// - `SPANS` limits the size of a region, and costs 4 bytes each.
 ///   [`spans_for`](crate::spans_for) computes it; the default is for 16 MiB.

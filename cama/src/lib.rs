@@ -38,6 +38,8 @@
 // its cells  | cell                | cell                    | cell                    | ...
 // ```
 //
+// - A *region* is memory that the program has given to the heap. An `Addr` is a 32-bit address in
+//   one: the pointer's value on a chip, and on a host a made-up number that maps to the same set.
 // - A *way* is the number of bytes after which the cache sets repeat. The *reserved sets* are the
 //   same stretch of each way. The geometry `G` gives both.
 // - A *block* is memory that a caller has been given. It has no header, and is a whole number of
@@ -47,18 +49,23 @@
 //   of a region are linked in the order of their addresses, and that list is the region's *ring*.
 // - The *gap* of a descriptor is the free memory behind its last block, and may be empty. A *hole*
 //   is free memory between two of its blocks. A *run* is a gap, or the longest hole of a cell.
-//   Blocks are cut only from runs.
+//   Blocks are cut only from runs. To *file* a run is to store its bounds and, unless it is empty,
+//   to put it into a free list. It is then *listed*.
 // - An *area* is a piece of a region, in the reserved sets of one way, that the heap has taken for
 //   descriptors. It has a *header*, which describes the area itself, and then *slots* for others.
 // - The *tables* hold the heads of the free lists of runs, bitmaps of those lists, and the
 //   *directory*. That names one descriptor for each *span*, a stretch of 8 or 16 cells.
 // - A *strip* is a piece of a region, in the reserved sets of one way, that holds a header and a
 //   part of `Confined` tables.
+// - A descriptor *stands for* the bytes between the previous gap and its own: its blocks and holes,
+//   or for a header the whole area or strip. A ring's first one, the *origin*, stands for none.
+//
+// The `cfg`s `compact` and `dev` only decide what is in line. steadyheap-profile defines them.
 //
 // ## The cache guarantee
 //
-// Apart from its stack, a call touches only the reserved sets and the tables. It never reads or
-// writes a block or a run. This is all the memory that a call touches:
+// Apart from its stack and constants, a call touches only the reserved sets and the `Cama` itself,
+// with any tables in it. It never reads or writes a block or a run. This is all that it touches:
 //
 // | memory              | only through               | where it lies                             |
 // | ------------------- | -------------------------- | ----------------------------------------- |
@@ -73,8 +80,10 @@
 // area, a slot or a strip lies has a comment that starts with `CACHE:`. Search for that to audit
 // the guarantee. Every other address of a descriptor is a copy of one that those lines made.
 //
-// The `Heap` around a `Cama` is in steadyheap-common. It adds its lock and its counters, which lie
-// beside the `Cama`, and it is there that `realloc` copies a block and `alloc_zeroed` clears one.
+// The `Heap` around a `Cama` is in steadyheap-common, and touches more. Its counters and its lock
+// lie behind the `Cama`, as does the word by which an `ArrayHeap` knows that it is set up. The
+// implementation of `critical-section` and a hook may have data anywhere. And it is there that
+// `realloc` copies a block and `alloc_zeroed` clears one.
 //
 // ## Why each access is in bounds
 //
@@ -87,6 +96,8 @@
 //   the `SAFETY` comments cite those by name. Each helper that writes one is an `unsafe fn`.
 // - The search for a run only reads. Its handles for lists borrow the heap (find.rs), so no list
 //   can change under them.
+// - That a new block lies within its run is tested in `try_run` (find.rs). The one path without
+//   that test is step 2 of `in_window` (find/window.rs), where it follows from the run's class.
 //
 // ## The files, each of which builds only on those before it
 //

@@ -44,6 +44,7 @@ impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Cama<G, T
         if const { Self::STRIPS > 0 } && strips > 0 {
             // CACHE: with confined tables, the heap's own fields must lie in the reserved sets too.
             // This is tested only here, so the guarantee lapses if the heap is moved afterwards.
+            // The test covers the `Cama` alone, and not what a `Heap` keeps behind it.
             let own = Shape::<G>::down_to_reserved(ptr::from_ref(self).addr() as u32) as usize;
             if own + size_of::<Self>() > Shape::<G>::RESERVED as usize {
                 return Err(RegionError::HeapMisplaced);

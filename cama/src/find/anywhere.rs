@@ -109,7 +109,8 @@ impl<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
     }
 
     /// The list of the smallest of `classes` in the last group that has a run of that class. Taking
-    /// the last leaves the reserved sets, which by default start a way, free for the longest.
+    /// the last keeps blocks out of the reserved sets, which by default start a way, for as long as
+    /// it can, and so leaves room for areas.
     ///
     /// # Safety
     ///

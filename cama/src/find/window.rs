@@ -24,6 +24,9 @@ impl<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
     Search<'h, G, T, SPANS, REGIONS>
 {
     /// Finds room for a block that starts in `window`.
+    ///
+    /// The spot can be trusted only if `window` is that of a `Placement` for `G`, and `request` is
+    /// for its layout. Step 2 relies on what `Window` says of its fields, and tests nothing.
     #[cfg_attr(not(dev), inline(always))]
     pub(crate) fn in_window(self, window: Window, request: Request) -> Option<Spot> {
         if request.pad >= Shape::<G>::WAY {

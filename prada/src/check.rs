@@ -1,8 +1,9 @@
 //! The integrity check, which tests the invariants that `heap.rs` lists. It may touch any set.
 //!
-//! It relies on the table of regions and on nothing in them: it tests each address and each name of
-//! an action before it follows it. So every read is in bounds even in a damaged heap. There, and
-//! only there, what it reads as a header may be bytes that the user has or that were never written.
+//! It trusts the table of regions, and that each `bool` and `Owner` in the tables is a valid value.
+//! It trusts nothing that lies in a region, and tests each address and each name of an action
+//! before it follows it. So every read is in bounds even in a damaged heap. There, and only there,
+//! what it reads as a header may be bytes that the user has or that were never written.
 
 use steadyheap_common::internal::{Addr, Region};
 use steadyheap_common::{Corruption, Geometry};

@@ -3,7 +3,12 @@
 //! # Terms
 //!
 //! A cache *line* maps to one of `G::SETS` *sets*. Addresses that are one *way* apart map to the
-//! same set. A region is a row of *blocks* of whole lines, and each block starts with a *header*.
+//! same set. A *region* is memory that the program has given to the heap. It is a row of *blocks*
+//! of whole lines, and each block starts with a *header*. An `Addr` is a 32-bit address in a
+//! region: the pointer's value on a chip, and on a host a made-up number that maps to the same set.
+//!
+//! A free block is *listed* if it is in a free list, by two *links* behind its header, and else it
+//! is *held*. A used block whose spare end could not be split off keeps that as its *excess*.
 //!
 //! A call may not split or merge at once, because the neighbouring header is usually in another
 //! set. It records the work in an *action*, which lives in this struct (the *tables*) and not in a
@@ -15,6 +20,12 @@
 //! | header | the owner's bytes | carried bytes, maybe none | header | the next block ...
 //! ^ action.owner               ^ action.from               ^ action.to
 //! ```
+//!
+//! A step is a *probe*, which looks whether the next block is free and can be merged, or it
+//! *settles* the carried bytes, which makes a listed block of them. `steps.rs` has the details.
+//!
+//! The `cfg`s `compact` and `dev` only decide what is in line or unrolled. steadyheap-profile
+//! defines them.
 //!
 //! # The cache guarantee
 //!
@@ -37,8 +48,14 @@
 //! guarantee rests on has a comment that starts with `CACHE:`, and only `memory.rs` touches a
 //! region.
 //!
-//! The guarantee does not cover `maintain`, `check`, `largest_request` or adding a region. Nor does
-//! it cover the bytes that the adapter copies or clears, or constants that a build keeps in flash.
+//! The own set need not be the one that a request names. Where the user's bytes must start a line,
+//! as they must for an alignment above 16, the header lies in the set before.
+//!
+//! The guarantee does not cover `maintain`, `check`, `largest_request` or adding a region, which an
+//! `ArrayHeap` does in its first call. Nor does it cover constants that a build keeps in flash, or
+//! the `Heap` around a `Prada`, which is in steadyheap-common. That touches its lock, its counters
+//! and whatever a hook does, and an `ArrayHeap` reads a word that says whether it is set up. It
+//! also copies and clears blocks, and a `realloc` that moves one has the own sets of both blocks.
 //!
 //! # Why the raw accesses are in bounds
 //!
@@ -64,7 +81,8 @@
 //! for a block, because a header stops being one when its block is merged, and a copy of a handle
 //! would outlive that. So `Addr`, `Header` and `Whole` are plain data that prove nothing, and each
 //! function that trusts one is an `unsafe fn`. Safe code in this crate could still break an
-//! invariant by assigning to `cursor`, `capacity` or `memory.regions`, so each says who writes it.
+//! invariant by assigning to `cursor`, `capacity`, `memory`, `summary`, `untidy` or
+//! `lacked_action`, so each says who writes it.
 
 use steadyheap_common::internal::{Addr, Region};
 use steadyheap_common::{Cache, Geometry};
@@ -121,9 +139,11 @@ pub struct Prada<
     /// The block that was freed last. It may be gone, so it serves only to name a set.
     pub(crate) last_freed: Addr,
     /// Whether a block was allocated, freed or resized since the last pass of `maintain` began.
+    /// Only work on a block sets this flag and the next: `sweep` takes them as proof of a region.
     pub(crate) untidy: bool,
     /// Whether a block was listed without an action since then, because all actions were busy.
     pub(crate) lacked_action: bool,
+    /// It must agree with `actions` (RINGS). Only their methods change its octaves.
     pub(crate) summary: Summary,
     pub(crate) actions: Actions<G, ACTIONS>,
     pub(crate) lists: Lists<G>,

@@ -50,6 +50,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
     /// of all.
     #[inline(always)]
     pub(crate) fn take_in(&mut self, window: Window, request: Request) -> Option<Addr> {
+        // The window of a `Placement` starts a line, and `place` has chosen an offset that fits it.
         let first = window.first + request.offset % Self::LINE;
         let set = match window.frame == Self::LINE {
             // The header lies in the line before the window only if the offset is a whole line. No
@@ -61,7 +62,9 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
     }
 
     /// Makes a used block that meets the request's alignment and `window`, and returns its header.
-    /// A header in `set` meets both, unless the alignment is above a way.
+    /// The caller must choose `set` so that a header there meets both, unless the alignment is
+    /// above a way. Nothing tests that: a wrong set gives a block that is in bounds but misaligned
+    /// or misplaced.
     #[cfg_attr(not(compact), inline(always))]
     pub(super) fn take_directed(
         &mut self,

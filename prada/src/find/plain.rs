@@ -86,7 +86,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
             return Some(block);
         }
 
-        // 3. A listed block of the least class that is sure to.
+        // 3. A listed block of the least class that is sure to serve the request.
         let block = self.lists.head_in_any_set(class);
         // SAFETY: the bit of `class` is set, so by LISTS `block` is a listed block of that class,
         // which is sure to have the request's size.

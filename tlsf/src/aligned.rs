@@ -9,6 +9,8 @@
 //! without it. It leaves out the functions whose names start with `over_aligned_`. No other request
 //! may call one of those.
 
+use core::hint::assert_unchecked;
+
 use steadyheap_common::Guard;
 use steadyheap_common::internal::{Addr, Heads, Node};
 
@@ -31,8 +33,12 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
         let padded = size + (mask & !7);
         // SAFETY: both sizes are at least 8.
         let (own, top) = unsafe { (Class::of(size).0, Class::of(padded).0) };
-        // SAFETY: `padded` is at least 16, whose class is 12. Saying so spares the tests for pairs.
-        unsafe { core::hint::assert_unchecked(12 <= top && top < 128) };
+        // SAFETY: `padded` is at least 16, whose class is 12, and no class reaches 128. Saying so
+        // spares the tests for pairs.
+        unsafe {
+            assert_unchecked(top >= 12);
+            assert_unchecked(top < 128);
+        }
         macro_rules! look_at {
             ($class:expr) => {
                 // SAFETY: each class below lies between the first and `top`, which has a list.

@@ -15,7 +15,7 @@ pub const CODE_LIMIT: u32 = 1 << 30;
 
 /// How an [`Addr`] relates to a pointer. A value of the type is what a region must remember in
 /// order to convert between the two.
-pub trait Addressing: Copy {
+pub trait Addressing: Copy + Send {
     /// Whether an address is the same number as the pointer.
     const REAL: bool;
     /// The value for a slot that holds no region. All its bytes are zero.

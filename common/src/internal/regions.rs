@@ -32,7 +32,7 @@ pub struct Regions<const N: usize, M = Native> {
 }
 
 // SAFETY: the pointers stand for memory that the heap owns alone, whichever thread has it.
-unsafe impl<const N: usize, M> Send for Regions<N, M> {}
+unsafe impl<const N: usize, M: Send> Send for Regions<N, M> {}
 
 impl<const N: usize, M: Addressing> Regions<N, M> {
     /// No regions.

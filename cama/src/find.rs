@@ -167,7 +167,8 @@ impl<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
         window: Option<Window>,
     ) -> Option<Spot> {
         let run = self.first(list);
-        self.try_run(run, self.heap().bounds(run), request, window)
+        // SAFETY: the first run of a stocked list is listed, and these are its bounds.
+        unsafe { self.try_run(run, self.heap().bounds(run), request, window) }
     }
 
     /// [`try_first`](Self::try_first) for a list of large runs, which are never holes.
@@ -179,13 +180,17 @@ impl<'h, G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
         window: Option<Window>,
     ) -> Option<Spot> {
         let run = self.first(list);
-        self.try_run(run, self.heap().memory.gap_bounds(run), request, window)
+        // SAFETY: the first run of a stocked list is listed, and these are its bounds.
+        unsafe { self.try_run(run, self.heap().memory.gap_bounds(run), request, window) }
     }
 
     /// The first address in `from..to` that is aligned and in the window, if the block fits there.
-    /// `run` must be listed and `from..to` must be its bounds, as they are in both callers.
+    ///
+    /// # Safety
+    ///
+    /// `run` is listed, and `from..to` are its bounds.
     #[cfg_attr(not(compact), inline(always))]
-    fn try_run(
+    unsafe fn try_run(
         self,
         run: Run,
         (from, to): (Addr, Addr),

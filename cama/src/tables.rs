@@ -40,7 +40,9 @@ pub struct Inline;
 /// The tables lie in the reserved sets of the first ways of the first region.
 ///
 /// What remains of the heap's own bytes must lie in the reserved sets as well, or the heap refuses
-/// that region: put its `static` where they start, by default at a multiple of a way.
+/// that region: put its `static` where they start, by default at a multiple of a way. The lock and the
+/// counters of a `Heap` lie behind those bytes, and that test does not cover them. So compare the size
+/// of the whole `static` with that of the reserved sets.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Confined;

@@ -333,9 +333,10 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
             // If its mark is set, a free block starts there (Marks), whose first word gives its size.
             let limit =
                 unsafe { if marks.is_set(end) { end + self.memory.read(end, 0) } else { end } };
-            // The new block comes out of the lowest power in the room that holds it. An allocation
-            // would break that up only if no list had a smaller one, and the proof of `heap_size`
-            // needs the same here. Otherwise the block moves, and is sure to find a place.
+            // The room, from `start` to `limit`, is a sum of powers of two. The new block breaks up the
+            // smallest of them that can hold it. An allocation would do that only if no list had a
+            // smaller block that fits, and the proof of `heap_size` needs the same here. Otherwise
+            // the block moves, and is sure to find a place.
             let large_enough = (limit - start) & new.wrapping_neg();
             let broken = large_enough & large_enough.wrapping_neg();
             if broken == 0 || !self.lists.none_between(new, broken) {

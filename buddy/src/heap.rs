@@ -305,3 +305,13 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         Census::verdict(census.marks == census.blocks && census.unlisted_bytes == 0)
     }
 }
+
+// SAFETY: blocks lie in the regions, each of which also holds its marks.
+unsafe impl<const ORDERS: usize, const REGIONS: usize> steadyheap_common::bank::Locate
+    for Buddy<ORDERS, REGIONS>
+{
+    #[inline(always)]
+    fn region_around(&self, pointer: *const u8) -> Option<u32> {
+        self.memory.region_around(pointer)
+    }
+}

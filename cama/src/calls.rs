@@ -205,3 +205,15 @@ unsafe impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Pl
         unsafe { heap.serve(spot, request) }
     }
 }
+
+// SAFETY: blocks lie in the regions, and the first of those also holds an area.
+unsafe impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize>
+    steadyheap_common::bank::Locate for Cama<G, T, SPANS, REGIONS>
+{
+    const MAY_FILL_A_REGION: bool = REGIONS > 1;
+
+    #[inline(always)]
+    fn region_around(&self, pointer: *const u8) -> Option<u32> {
+        self.memory.regions.around(pointer)
+    }
+}

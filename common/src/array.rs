@@ -199,6 +199,7 @@ impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap
     type Lock = L;
     type Counting = C;
     type Hook = H;
+    const __IS_BARE: bool = true;
 
     #[inline]
     unsafe fn __heap(&self) -> &LockedHeap<A, L, C, H> {

@@ -16,6 +16,8 @@ pub enum AllocError {
     /// No block could meet the placement, however much memory were free: its size or alignment
     /// does not fit the sets, or the blocks that it is related to leave it no set.
     Unplaceable,
+    /// No bank has all the capabilities that the request names.
+    NoSuchBank,
 }
 
 impl fmt::Display for AllocError {
@@ -24,6 +26,7 @@ impl fmt::Display for AllocError {
             Self::Exhausted => "the heap has no free block that fits the request",
             Self::NoSuchSet => "the cache has no such set",
             Self::Unplaceable => "no block of this size and alignment can meet the placement",
+            Self::NoSuchBank => "no bank has all the capabilities that the request names",
         })
     }
 }

@@ -32,6 +32,8 @@
 #[doc(hidden)]
 pub mod allocator;
 mod array;
+#[doc(hidden)]
+pub mod bank;
 mod cache;
 mod checked;
 mod error;

@@ -20,6 +20,9 @@ pub trait HasHeap {
     /// Its hook.
     type Hook: Hook;
 
+    /// Whether there is no wrapper, so that each block is the heap's own with the same layout.
+    const __IS_BARE: bool = false;
+
     /// The heap.
     ///
     /// # Safety
@@ -42,6 +45,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap for LockedHeap<A, L, C, 
     type Lock = L;
     type Counting = C;
     type Hook = H;
+    const __IS_BARE: bool = true;
 
     #[inline]
     unsafe fn __heap(&self) -> &Self {

@@ -392,3 +392,13 @@ impl<const ORDERS: usize, const REGIONS: usize, H: OnFault> Scrub
         unsafe { self.memory.scrub(&self.lists, |_| 0) }
     }
 }
+
+// SAFETY: blocks lie in the regions, each of which also holds its marks.
+unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> steadyheap_common::bank::Locate
+    for HalfFit<ORDERS, REGIONS, G>
+{
+    #[inline(always)]
+    fn region_around(&self, pointer: *const u8) -> Option<u32> {
+        self.memory.region_around(pointer)
+    }
+}

@@ -217,3 +217,13 @@ unsafe impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS
         self.actions.backlog(&self.summary)
     }
 }
+
+// SAFETY: blocks lie in the regions, each of which also holds its last line.
+unsafe impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize>
+    steadyheap_common::bank::Locate for Prada<G, DEPTH, ACTIONS, REGIONS>
+{
+    #[inline(always)]
+    fn region_around(&self, pointer: *const u8) -> Option<u32> {
+        self.memory.regions.around(pointer)
+    }
+}

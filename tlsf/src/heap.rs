@@ -191,3 +191,13 @@ impl<const LEVELS: usize, const REGIONS: usize, H: OnFault> Scrub
         unsafe { self.memory.scrub(&self.lists, tag) }
     }
 }
+
+// SAFETY: blocks lie in the regions, each of which also holds its marks.
+unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> steadyheap_common::bank::Locate
+    for Tlsf<LEVELS, REGIONS, G>
+{
+    #[inline(always)]
+    fn region_around(&self, pointer: *const u8) -> Option<u32> {
+        self.memory.region_around(pointer)
+    }
+}

@@ -165,6 +165,14 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         if const { N == 1 } { self.slots[0] } else { self.find(|region| region.contains(addr)) }
     }
 
+    /// Returns the size of the region that holds `pointer`, if one does.
+    #[inline(always)]
+    pub fn around(&self, pointer: *const u8) -> Option<u32> {
+        let holds = |region: &Region<M>| region.offset(pointer.cast_mut()) < region.len as usize;
+        let (region, _) = self.find(holds);
+        if holds(&region) { Some(region.len) } else { None }
+    }
+
     /// Converts `pointer` to an address, which has a meaning only if it points into a region.
     #[inline]
     pub fn address(&self, pointer: NonNull<u8>) -> Addr {

@@ -205,6 +205,13 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
         blocks
     }
 
+    /// Returns the size of the region that holds `pointer`, if one does.
+    #[inline(always)]
+    pub fn region_around(&self, pointer: *const u8) -> Option<u32> {
+        self.verify_regions();
+        self.regions.around(pointer)
+    }
+
     /// Bytes in used blocks.
     #[inline]
     pub fn used(&self) -> u32 {

@@ -12,6 +12,8 @@ pub enum Operation {
     AllocateInSet,
     /// Allocates a block under any other placement.
     AllocatePlaced,
+    /// Allocates a block in a bank that has some capabilities.
+    AllocateWith,
     /// Frees a block.
     Free,
     /// The part of `realloc` that leaves the block where it is.
@@ -31,6 +33,8 @@ pub enum Layer {
     Array,
     /// A `Heap`, which may be the one inside another allocator.
     Heap,
+    /// A `Banks`, with the heaps that it calls.
+    Banks,
     /// A `Reclaim`.
     Reclaim,
     /// A `Planned`.
@@ -144,6 +148,10 @@ fn role(name: &str) -> Option<Role> {
             };
             (Layer::Heap, operation)
         }
+        ["steadyheap_banks", "calls", "attempt"] => (Layer::Banks, Allocate),
+        ["steadyheap_banks", "calls", "attempt_with"] => (Layer::Banks, AllocateWith),
+        ["steadyheap_banks", "calls", "release"] => (Layer::Banks, Free),
+        ["steadyheap_banks", "calls", "resize"] => (Layer::Banks, Resize),
         ["steadyheap_reclaim", _, "Reclaim", "allocate"] => (Layer::Reclaim, Allocate),
         ["steadyheap_reclaim", _, "Reclaim", "recover" | "release"] => return Some(Role::Loan),
         ["steadyheap_plan", _, "Planned", "alloc" | "attempt"] => (Layer::Plan, Allocate),

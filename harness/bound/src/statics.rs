@@ -27,7 +27,8 @@ pub fn statics_of(image: &Image<'_>, calls: &[HeapCall]) -> Result<Vec<Vec<Strin
     with_analyser(image, Model::new(Core::Untimed), &Assumptions::default(), |analyser| {
         let names = |call: &HeapCall| {
             let (mut found, reg) = (BTreeSet::new(), receiver(call));
-            if call.layer.is_ours() {
+            // A call of the banks works on all of them, and is given none.
+            if call.layer.is_ours() && call.layer != Layer::Banks {
                 passed(analyser, call.entry, reg, MAX_CALLERS, &mut found);
                 // A register behind the function's arguments may hold any address.
                 if (found.is_empty() || reg > 0)

@@ -88,6 +88,12 @@ fn rows(job: &Job<'_>, heaps: &Heaps) -> Result<Vec<Row>> {
                  fails runs that, and may then be made once more",
             );
         }
+        if call.layer == Layer::Banks {
+            scope.push(
+                "a call of the banks includes each bank that it may try, but not the hook and the \
+                 retry, nor a handle's check and rounding of the layout",
+            );
+        }
         if matches!(call.operation, Operation::AllocateInSet | Operation::AllocatePlaced)
             && !heaps.set_up.is_empty()
         {

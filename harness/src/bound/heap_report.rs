@@ -72,6 +72,7 @@ fn call_name(operation: Operation) -> &'static str {
         Operation::Allocate => "allocate",
         Operation::AllocateInSet => "allocate_in_set",
         Operation::AllocatePlaced => "allocate_placed",
+        Operation::AllocateWith => "allocate_with",
         Operation::Free => "free",
         Operation::Resize => "resize",
         Operation::Maintain => "maintain",
@@ -84,6 +85,7 @@ fn layer_name(layer: Layer) -> &'static str {
     match layer {
         Layer::Array => "ArrayHeap",
         Layer::Heap => "Heap",
+        Layer::Banks => "Banks",
         Layer::Reclaim => "Reclaim",
         Layer::Plan => "Planned",
         Layer::Collector => "collector",

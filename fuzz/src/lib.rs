@@ -14,6 +14,15 @@ pub use heaps::{buddy, cama, halffit, prada, tlsf};
 pub use plans::lifetimes;
 pub use readers::{esp_idf, malloc_lab, mbed, mtrace, printed, recording, text, valgrind};
 
+/// Banks of all five algorithms against their model.
+pub fn banks(input: &[u8]) {
+    use steadyheap_conformance::{Arena, banks};
+
+    let mut memory = vec![0; banks::ARENA_BYTES + Arena::ALIGN];
+    let steps = input.as_chunks().0.iter().map(banks::Step::from_bytes);
+    banks::run(&mut Arena::new(&mut memory, banks::ARENA_BYTES), steps);
+}
+
 /// The stack pool's ledger against its model.
 pub fn stack_pool(input: &[u8]) {
     let step =
@@ -67,7 +76,7 @@ mod tests {
         )*};
     }
 
-    targets!(tlsf halffit buddy cama prada stack_pool text mtrace valgrind esp_idf mbed printed malloc_lab recording elf compressor collector lifetimes);
+    targets!(tlsf halffit buddy cama prada banks stack_pool text mtrace valgrind esp_idf mbed printed malloc_lab recording elf compressor collector lifetimes);
 
     fn seeded_and_kept_inputs_pass(name: &str, target: fn(&[u8])) {
         let mut rng = fastrand::Rng::with_seed(1);

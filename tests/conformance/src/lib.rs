@@ -4,6 +4,7 @@
 //! To add a heap, implement [`Tested`] and [`Family`], and list it in [`for_each_family!`].
 #![no_std]
 
+pub mod banks;
 mod bench;
 pub mod cases;
 pub mod model;

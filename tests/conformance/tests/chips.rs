@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use steadyheap_conformance::{
-    Arena, Family, Tested, for_each_case, for_each_family, for_each_hardened_family, model,
+    Arena, Family, Tested, banks, for_each_case, for_each_family, for_each_hardened_family, model,
 };
 use steadyheap_cross::{Board, Ending, OptLevel, Profile, Program, Qemu, Target, Toolchain};
 
@@ -87,6 +87,14 @@ fn cortex_m33_passes_the_suite() {
 #[test]
 fn risc_v_without_atomics_passes_the_suite() {
     conformance(Target::Riscv32imc, Board::Virt, CHEAP);
+}
+
+#[test]
+fn the_banks_agree_with_their_model_and_with_the_host() {
+    let output = output_of("conformance_banks", Target::V7m, Board::An385, CHEAP);
+    let mut memory = vec![0; banks::ARENA_BYTES + Arena::ALIGN];
+    let on_host = banks::run_seeded(&mut Arena::new(&mut memory, banks::ARENA_BYTES), 7, 3_000);
+    assert_eq!(output, format!("{on_host:?}\n"));
 }
 
 #[test]

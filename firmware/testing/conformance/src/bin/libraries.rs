@@ -11,6 +11,7 @@ use core::ffi::c_void;
 use core::hint::black_box;
 
 use semihosting::{println, process};
+use steadyheap_banks::{Banks, Capabilities};
 use steadyheap_collector::{Domain, Field, Gc, Progress, Root, Roots, Trace};
 use steadyheap_plan::{Plan, Step};
 use steadyheap_reclaim::{Reclaim, Reclaimable};
@@ -25,11 +26,33 @@ steadyheap_c::export!(unsafe HEAP);
 
 #[rig::entry]
 fn main() -> ! {
-    let all: [fn(); 6] = [c, record, reclaim, plan, scratchpad, collector];
+    let all: [fn(); 7] = [banks, c, record, reclaim, plan, scratchpad, collector];
     all.into_iter().for_each(|library| library());
     assert_eq!(HEAP.heap().check(), Ok(()));
     println!("the libraries work");
     process::exit(0)
+}
+
+fn banks() {
+    static NEAR: ArrayHeap<256> = ArrayHeap::new();
+    static FAR: ArrayHeap<1024> = ArrayHeap::new();
+    steadyheap_banks::banks! {
+        struct Ram {
+            banks: { NEAR: [Capabilities::FAST], FAR: [Capabilities::DMA] },
+            plain: [NEAR, FAR],
+        }
+    }
+    static BANKS: Banks<Ram> = Banks::new();
+    let layout = Layout::new::<[u32; 5]>();
+    // SAFETY: the layouts are not empty, and each is that of the live block.
+    unsafe {
+        let block = BANKS.alloc(layout);
+        assert_eq!(BANKS.capabilities_of(block), Some(Capabilities::FAST));
+        let block = BANKS.realloc(block, layout, 400);
+        assert_eq!((NEAR.used(), FAR.used()), (0, 400));
+        BANKS.dealloc(block, Layout::new::<[u32; 100]>());
+    }
+    assert_eq!(BANKS.used(), 0);
 }
 
 fn c() {

@@ -94,7 +94,7 @@ impl Build {
         Self::new(core, Settings::Like(profile), &["calls", "tlsf", "tlsf_array"])
     }
 
-    fn for_flash(core: Core, settings: Settings, programs: &[&str]) -> Self {
+    pub(crate) fn for_flash(core: Core, settings: Settings, programs: &[&str]) -> Self {
         Self::new(core, settings, &[programs, &["none"]].concat())
     }
 
@@ -103,7 +103,7 @@ impl Build {
     }
 
     /// The bytes beyond those of the program whose allocator does nothing.
-    fn flash(&self, program: &str) -> f64 {
+    pub(crate) fn flash(&self, program: &str) -> f64 {
         let [with, without] = [program, "none"].map(|program| {
             let bytes = fs::read(self.elf(program)).unwrap();
             let elf = object::File::parse(&*bytes).unwrap();
@@ -114,7 +114,7 @@ impl Build {
     }
 
     /// The bytes that the program says its calls took.
-    fn stack(&self, program: &str) -> f64 {
+    pub(crate) fn stack(&self, program: &str) -> f64 {
         let qemu = Qemu::new(Board::An386, &self.elf(program));
         let run = qemu.capture(Duration::from_secs(60)).unwrap();
         assert_eq!(run.ending, Ending::Exited(0), "{program}");
@@ -122,7 +122,7 @@ impl Build {
     }
 
     /// Panics for a call that has no bound.
-    fn bound(&self, program: &str, what: &str) -> Value {
+    pub(crate) fn bound(&self, program: &str, what: &str) -> Value {
         json(&format!("bound {} {what} --cpu {}", self.elf(program).display(), self.cpu), "")
     }
 

@@ -4,6 +4,7 @@
 //! To add a table, give it an entry in [`TABLES`], and put its two [markers](pages) into a page or
 //! into `figures.md.in`. As in the tests, a measurement that goes wrong panics.
 
+pub mod banks;
 pub mod bounds;
 pub mod builds;
 mod catalogue;

@@ -45,6 +45,16 @@ fn the_readme_has_the_flash_of_each_allocator() {
     table.conclude();
 }
 
+#[test]
+fn the_banks_have_bounds_and_cost_no_more_than_is_published() {
+    let mut table = Published::read("banks").unwrap();
+    let allowance = table.allowance;
+    for row in steadyheap_figures::banks::rows() {
+        table.check(&row, |new, old| is_within(new, old, allowance));
+    }
+    table.conclude();
+}
+
 /// The heaps that have no column in the table, and must have a bound all the same.
 const UNPUBLISHED: [&str; 7] = [
     "tlsf_hardened",

@@ -39,6 +39,10 @@ impl Hookless for NoHook {}
 /// # Safety
 ///
 /// The items keep the promise of [`Locate`] for each block that the `GlobalAlloc` gives out.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a bank",
+    note = "a bank is a Steadyheap `Heap` or `ArrayHeap` without a hook, bare or in wrappers"
+)]
 pub unsafe trait Bank: GlobalAlloc + Sync + 'static {
     /// As [`Locate::MAY_FILL_A_REGION`].
     const MAY_FILL_A_REGION: bool;

@@ -33,7 +33,7 @@ use core::mem::ManuallyDrop;
 use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
-    Addr, Census, Heads, HeadsMut, Marks, Node, Powers, Shape, Span, Store, cold_path,
+    Addr, Census, Heads, HeadsMut, Marks, Node, Powers, Shape, Shrinking, Span, Store, cold_path,
     doublings_for, region_methods, round_up,
 };
 use steadyheap_common::{Corruption, RawHeap};
@@ -189,6 +189,7 @@ impl<const ORDERS: usize, const REGIONS: usize> Default for Buddy<ORDERS, REGION
 unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS, REGIONS> {
     const EMPTY: Self = Self { lists: Powers::EMPTY, memory: Store::new() };
     const MAX_REGION: usize = Powers::<MIN_BLOCK, ORDERS>::LIMIT;
+    const __SHRINKING: Shrinking = Shrinking::InPlaceOrElsewhere;
 
     // SAFETY: `file_new` demands only what the macro promises.
     region_methods!(unsafe Store<Pairs, REGIONS>);

@@ -231,3 +231,9 @@ impl<const N: usize, A: PlacingHeap, L: Lock, C: Counting, H: Hook> InSet
         self.heap().c_alloc_in_set(align, size, set)
     }
 }
+
+impl<A: InSet> InSet for steadyheap_common::Wiped<A> {
+    fn c_alloc_in_set(&'static self, align: usize, size: usize, set: usize) -> *mut c_void {
+        self.inner().c_alloc_in_set(align, size, set)
+    }
+}

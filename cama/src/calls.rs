@@ -6,7 +6,7 @@ use core::alloc::Layout;
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 
-use steadyheap_common::internal::in_register;
+use steadyheap_common::internal::{Shrinking, in_register};
 use steadyheap_common::{Corruption, Geometry, Placement, PlacingHeap, RawHeap, RegionError};
 
 use crate::cell::GRANULE;
@@ -94,6 +94,7 @@ unsafe impl<G: Geometry, T: Tables, const SPANS: usize, const REGIONS: usize> Ra
     // Up to a way passes before the first reserved sets, and a way for each strip before the area.
     const MIN_REGION: usize = ((Self::STRIPS + 1) * Shape::<G>::WAY + Shape::<G>::AREA) as usize;
     const MAX_REGION: usize = Self::LARGEST;
+    const __SHRINKING: Shrinking = Shrinking::InPlace;
 
     fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         self.plan(region).map(drop)

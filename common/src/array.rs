@@ -10,7 +10,8 @@ use crate::hook::{Hook, NoHook};
 use crate::lock::{CriticalSection, Lock};
 use crate::locked::{Door, LockedHeap, or_null};
 use crate::raw::RawHeap;
-use crate::stats::{Counting, NoCounters};
+use crate::stats::{Counters, Counting, NoCounters};
+use crate::wiped::Wipe;
 use crate::wrapper::HasHeap;
 
 /// A [`LockedHeap`] with an array of `N` bytes, for a `static`: no `unsafe`, no init call. Each
@@ -93,6 +94,18 @@ impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> LockedArrayHeap<
     }
 }
 
+impl<const N: usize, A: RawHeap, L: Lock, H: Hook> LockedArrayHeap<N, A, L, Counters, H> {
+    /// Peak use and failures so far. Constant time.
+    pub fn counters(&'static self) -> Counters {
+        self.heap().counters()
+    }
+
+    /// Sets the peak to the bytes that are in use now. Constant time.
+    pub fn reset_peak(&'static self) {
+        self.heap().reset_peak()
+    }
+}
+
 impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
     #[cfg_attr(not(optimised_alone), inline(always))]
     #[cfg_attr(optimised_alone, inline(never))]
@@ -107,7 +120,9 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
     #[cfg_attr(optimised_alone, inline(never))]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller passes a live block, which is not null, with its layout.
-        or_null(unsafe { self.heap.serve_again(self, NonNull::new_unchecked(block), layout, size) })
+        or_null(unsafe {
+            self.heap.serve_again::<false>(self, NonNull::new_unchecked(block), layout, size)
+        })
     }
 
     /// Calls the algorithm once to allocate, as the inner heap's `attempt` does, after one
@@ -242,5 +257,19 @@ unsafe impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> GlobalAll
     unsafe fn realloc(&self, ptr: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
         // SAFETY: the block is live, so the heap has not moved since it was allocated.
         unsafe { self.inner().realloc(ptr, layout, new_size) }
+    }
+}
+
+// SAFETY: the inner heap does the work, as above.
+unsafe impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> Wipe
+    for LockedArrayHeap<N, A, L, C, H>
+{
+    #[inline]
+    unsafe fn __realloc_wiping(&self, ptr: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        let array = self.inner();
+        // SAFETY: the block is live, so it is not null, and the heap has not moved since.
+        or_null(unsafe {
+            array.heap.serve_again_wiping(array, NonNull::new_unchecked(ptr), layout, new_size)
+        })
     }
 }

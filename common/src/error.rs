@@ -33,15 +33,23 @@ impl fmt::Display for AllocError {
 
 impl Error for AllocError {}
 
-/// Declares [`RegionError`] so that a panic can name each cause without formatting code.
+/// Declares [`RegionError`] so that a panic can name each cause without formatting code. The
+/// causes after the second `;` arise only in `extend`, which never panics, so they get no panic that
+/// would cost flash in `init`.
 macro_rules! region_errors {
-    ($($(#[$doc:meta])* $name:ident => $message:literal,)*) => {
-        /// Why a heap refused a region. Neither was changed.
+    (
+        $($(#[$doc:meta])* $name:ident => $message:literal,)*
+        ; $(#[$last_doc:meta])* $last:ident => $last_message:literal,
+        ; $($(#[$other_doc:meta])* $other:ident => $other_message:literal,)*
+    ) => {
+        /// Why a heap refused a region, or more bytes for one. Neither was changed.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[cfg_attr(feature = "defmt", derive(defmt::Format))]
         #[non_exhaustive]
         pub enum RegionError {
             $($(#[$doc])* $name,)*
+            $(#[$last_doc])* $last,
+            $($(#[$other_doc])* $other,)*
         }
 
         impl RegionError {
@@ -50,6 +58,7 @@ macro_rules! region_errors {
             pub(crate) fn panic(self) -> ! {
                 match self {
                     $(Self::$name => panic!($message),)*
+                    _ => panic!($last_message),
                 }
             }
         }
@@ -58,6 +67,8 @@ macro_rules! region_errors {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str(match self {
                     $(Self::$name => $message,)*
+                    Self::$last => $last_message,
+                    $(Self::$other => $other_message,)*
                 })
             }
         }
@@ -82,8 +93,16 @@ region_errors! {
     TooManyRegions => "the heap has no room for another region: raise REGIONS",
     /// The heap keeps its tables in the reserved cache sets, and its own bytes lie outside them.
     HeapMisplaced => "the heap itself lies outside the reserved sets: align it to a way",
+    ;
     /// The heap cannot reach so high an address. No Steadyheap heap has such a limit.
     TooHigh => "the region lies too high for this heap",
+    ;
+    /// The heap has no region that could be extended.
+    NoRegion => "the heap has no region to extend",
+    /// Another context is adding a region, or has added one while the extension was under way.
+    Busy => "the heap cannot be extended while a region is being added",
+    /// The algorithm cannot extend a region. Those of `tlsf` and `halffit` can.
+    CannotExtend => "this kind of heap cannot extend a region: use add_region",
 }
 
 impl Error for RegionError {}

@@ -8,12 +8,16 @@ use core::alloc::Layout;
 /// with one still has no indirect call.
 pub trait Hook {
     /// Runs outside the lock, in the context of the failed call, which may be an interrupt
-    /// handler. It may free blocks and add regions. If it returns `true`, the request is tried
+    /// handler. It may free blocks, and add or extend regions. If it returns `true`, the request is tried
     /// once more.
     ///
     /// A request that the hook itself makes runs the hook again if it fails. A panic that would
     /// unwind out of the hook aborts the program, since an allocator must not unwind.
     fn on_exhaustion(request: Layout) -> bool;
+
+    /// False if there is no hook, so that even an unoptimised build has no code for a retry.
+    #[doc(hidden)]
+    const __RUNS: bool = true;
 }
 
 /// No hook: a request that cannot be served fails.
@@ -22,6 +26,8 @@ pub trait Hook {
 pub struct NoHook;
 
 impl Hook for NoHook {
+    const __RUNS: bool = false;
+
     #[inline]
     fn on_exhaustion(_request: Layout) -> bool {
         false

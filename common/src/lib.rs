@@ -49,6 +49,7 @@ mod placement;
 mod raw;
 mod source;
 mod stats;
+mod wiped;
 #[doc(hidden)]
 pub mod wrapper;
 
@@ -67,6 +68,7 @@ pub use placement::{NEAR_BYTES, NEAR_SETS, Placement, PlacingHeap};
 pub use raw::RawHeap;
 pub use source::Source;
 pub use stats::{Backlog, Counters, Counting, NoCounters, Stats};
+pub use wiped::Wiped;
 
 /// Gives a heap a static array of `$size` bytes. The heap may be inside wrappers such as [`Checked`].
 ///

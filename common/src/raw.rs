@@ -5,6 +5,7 @@ use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 
 use crate::error::{Corruption, RegionError, RejectedMemory};
+use crate::internal::Extension;
 
 /// An allocation algorithm, without a lock.
 ///
@@ -75,6 +76,10 @@ pub unsafe trait RawHeap: Send + Sized {
         layout: Layout,
         new_size: usize,
     ) -> Option<NonNull<u8>>;
+
+    /// What the heap promises when a block is to shrink.
+    #[doc(hidden)]
+    const __SHRINKING: Shrinking = Shrinking::MayFail;
 
     /// Whether [`__grow_backward`](Self::__grow_backward) can succeed.
     #[doc(hidden)]
@@ -155,6 +160,28 @@ pub unsafe trait RawHeap: Send + Sized {
     /// is the first such call since.
     unsafe fn add_rest(&mut self, _region: NonNull<[u8]>) {}
 
+    /// Joins the `bytes` bytes right behind the last region to it, as
+    /// [`LockedHeap::extend`](crate::LockedHeap::extend) does.
+    ///
+    /// # Safety
+    ///
+    /// As there.
+    unsafe fn extend(&mut self, bytes: usize) -> Result<(), RegionError> {
+        // SAFETY: the contract is the same, and each step is taken on this heap.
+        Extension::run(bytes, |request| unsafe { self.__extend_step(request) })
+    }
+
+    /// Takes one step of [`extend`](Self::extend), and returns true if that was the last. The heap
+    /// takes any other call between two steps.
+    ///
+    /// # Safety
+    ///
+    /// As for [`extend`](Self::extend), and the earlier steps of the request were taken on this heap.
+    #[doc(hidden)]
+    unsafe fn __extend_step(&mut self, _request: &mut Extension) -> Result<bool, RegionError> {
+        Err(RegionError::CannotExtend)
+    }
+
     /// Resets the heap to [`EMPTY`](Self::EMPTY). A large heap overrides this, to avoid a copy of
     /// that constant in flash.
     #[doc(hidden)]
@@ -167,6 +194,16 @@ pub unsafe trait RawHeap: Send + Sized {
         // SAFETY: the borrow is exclusive and endless, and `hand_over` ends it.
         hand_over(memory, |region| unsafe { self.add_region(region) })
     }
+}
+
+/// What a heap promises when a block is to shrink. `Wiped` needs to know before it clears the tail.
+pub enum Shrinking {
+    /// [`RawHeap::resize_in_place`] succeeds.
+    InPlace,
+    /// If that fails, [`RawHeap::allocate`] serves the smaller size as the next call.
+    InPlaceOrElsewhere,
+    /// Nothing.
+    MayFail,
 }
 
 /// Passes `memory` to `add` as a raw region, and hands it back in the error if `add` fails. In that

@@ -74,7 +74,7 @@ impl sealed::Counting for NoCounters {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Counters {
-    /// The most bytes that were in use at once.
+    /// The most bytes that were in use at once, since the start or the last `reset_peak`.
     pub peak: usize,
     /// Requests that failed for good, after any retry. It stops at `usize::MAX`.
     pub failures: usize,

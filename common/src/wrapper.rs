@@ -3,6 +3,7 @@
 //! A wrapper passes on the calls that set a heap up or look at it, one by one. It does not
 //! dereference to the heap, since a call that allocates or frees would then skip it in silence.
 
+pub use crate::wiped::Wipe;
 use crate::{Counting, Hook, Lock, LockedHeap, RawHeap};
 
 /// A Steadyheap heap, or wrappers around one.
@@ -109,6 +110,16 @@ macro_rules! impl_wrapper {
                 unsafe { self.inner.__heap() }.init_from_slice(memory)
             }
 
+            /// The heap's `extend`: joins the `bytes` bytes right behind its last region to that.
+            ///
+            /// # Safety
+            ///
+            /// As for the heap's own method.
+            pub unsafe fn extend(&self, bytes: usize) -> Result<(), $crate::RegionError> {
+                // SAFETY: the contract is the same, and no block is taken.
+                unsafe { self.inner.__heap().extend(bytes) }
+            }
+
             /// Bytes in the heap's live blocks.
             pub fn used(&self) -> usize {
                 // SAFETY: no block is taken.
@@ -125,6 +136,23 @@ macro_rules! impl_wrapper {
             pub fn stats(&self) -> $crate::Stats {
                 // SAFETY: no block is taken.
                 unsafe { self.inner.__heap() }.stats()
+            }
+        }
+
+        impl<$($generics)*> $type
+        where
+            A: $crate::wrapper::HasHeap<Counting = $crate::Counters>,
+        {
+            /// The heap's peak use and failures so far.
+            pub fn counters(&self) -> $crate::Counters {
+                // SAFETY: no block is taken.
+                unsafe { self.inner.__heap() }.counters()
+            }
+
+            /// Sets the heap's peak to the bytes that are in use now.
+            pub fn reset_peak(&self) {
+                // SAFETY: no block is taken.
+                unsafe { self.inner.__heap() }.reset_peak()
             }
         }
     };

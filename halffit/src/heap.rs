@@ -33,8 +33,8 @@ use core::marker::PhantomData;
 use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
-    Addr, Census, Heads, HeadsMut, Node, Powers, Shape, Span, Store, cold_path, doublings_for,
-    hidden, largest_region, power_above, region_methods, round_up,
+    Addr, Census, Heads, HeadsMut, Node, Powers, Shape, Shrinking, Span, Store, cold_path,
+    doublings_for, extend_method, hidden, largest_region, power_above, region_methods, round_up,
 };
 use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
 
@@ -244,9 +244,12 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
 {
     const EMPTY: Self = Self { lists: Powers::EMPTY, memory: Store::new() };
     const MAX_REGION: usize = largest_region::<G>(Powers::<MIN_BLOCK, ORDERS, G>::LIMIT);
+    const __SHRINKING: Shrinking = Shrinking::InPlaceOrElsewhere;
 
     // SAFETY: `file_new` demands only what the macro promises.
     region_methods!(unsafe Store<Halves<G>, REGIONS>);
+    // SAFETY: that goes for gained blocks too, since a granule is a whole block here.
+    extend_method!(unsafe Self::file_new::<true>);
 
     #[cfg_attr(not(dev), inline(always))]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {

@@ -4,7 +4,7 @@ use core::alloc::Layout;
 use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 
-use steadyheap_common::internal::{Addr, Congruence, Region, in_register};
+use steadyheap_common::internal::{Addr, Congruence, Region, Shrinking, in_register};
 use steadyheap_common::{
     Backlog, Corruption, Geometry, Placement, PlacingHeap, RawHeap, RegionError,
 };
@@ -92,6 +92,7 @@ unsafe impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS
     /// One line for a block, the last line, and one that aligning the start may cost.
     const MIN_REGION: usize = 3 * G::LINE;
     const MAX_REGION: usize = MAX_SIZE;
+    const __SHRINKING: Shrinking = Shrinking::InPlace;
 
     fn accepts(&self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         self.plan(region).map(drop)

@@ -266,6 +266,12 @@ unsafe impl<M: MainHeap, A: RawHeap, H: OnExhausted> GlobalAlloc for Reclaim<M, 
     }
 }
 
+// SAFETY: the default methods make only the calls above.
+unsafe impl<M: MainHeap, A: RawHeap, H: OnExhausted> steadyheap_common::wrapper::Wipe
+    for Reclaim<M, A, H>
+{
+}
+
 // SAFETY: these are the heap's own calls, and it cannot move.
 unsafe impl<M: MainHeap, A: RawHeap, H: OnExhausted> Source for &'static Reclaim<M, A, H> {
     fn take(&self, layout: Layout) -> Option<NonNull<u8>> {

@@ -8,6 +8,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::cell::{Cell, UnsafeCell};
 
 use steadyheap_common::internal::cold_path;
+use steadyheap_common::wrapper::Wipe;
 use steadyheap_common::{CriticalSection, Lock};
 
 use crate::format::{ALLOC, FREE, FROM, MARK, START, STEP, TO};
@@ -16,7 +17,7 @@ use crate::sink::{Buffer, Sink};
 
 /// Passes each call on to the allocator `A`, and writes a record of it to `S` under the lock `L`.
 ///
-/// Around a Steadyheap heap, `init!`, `used()`, `free()` and `stats()` work as they do without it.
+/// Around a Steadyheap heap, `init!`, `extend` and the statistics work as they do without it.
 /// Make other calls on [`inner`](Self::inner).
 pub struct Recorder<A, S, L = CriticalSection> {
     log: Log<S>,
@@ -233,12 +234,35 @@ unsafe impl<A: GlobalAlloc, S: Sink, L: Lock> GlobalAlloc for Recorder<A, S, L> 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
         // SAFETY: the contract is the same.
         let moved = unsafe { self.inner.realloc(block, layout, new_size) };
-        self.record(&[
-            Record::new(FROM, block.addr(), layout.size(), layout.align()),
-            Record::new(TO, moved.addr(), new_size, 1),
-        ]);
+        self.record(&reallocation(block, layout, moved, new_size));
         moved
     }
+}
+
+// SAFETY: each call passes its contract on, as above.
+unsafe impl<A: Wipe, S: Sink, L: Lock> Wipe for Recorder<A, S, L> {
+    #[inline]
+    unsafe fn __dealloc_wiping(&self, block: *mut u8, layout: Layout) {
+        self.record(&[Record::new(FREE, block.addr(), layout.size(), 1)]);
+        // SAFETY: the contract is the same.
+        unsafe { self.inner.__dealloc_wiping(block, layout) }
+    }
+
+    #[inline]
+    unsafe fn __realloc_wiping(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        // SAFETY: the contract is the same.
+        let moved = unsafe { self.inner.__realloc_wiping(block, layout, new_size) };
+        self.record(&reallocation(block, layout, moved, new_size));
+        moved
+    }
+}
+
+#[inline(always)]
+fn reallocation(block: *mut u8, layout: Layout, moved: *mut u8, new_size: usize) -> [Record; 2] {
+    [
+        Record::new(FROM, block.addr(), layout.size(), layout.align()),
+        Record::new(TO, moved.addr(), new_size, 1),
+    ]
 }
 
 // SAFETY: a borrow without end keeps the inner allocator in place.

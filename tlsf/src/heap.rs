@@ -4,7 +4,9 @@
 use core::alloc::Layout;
 use core::ptr::NonNull;
 
-use steadyheap_common::internal::{Addr, Census, Heads, Node, largest_region, region_methods};
+use steadyheap_common::internal::{
+    Addr, Census, Heads, Node, Shrinking, extend_method, largest_region, region_methods,
+};
 use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
 
 use crate::class::{Class, GRANULE, MAX_LEVELS, MIN_BLOCK, block_size};
@@ -82,9 +84,12 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         Self { lists: Lists::EMPTY, memory: Memory::new() }
     };
     const MAX_REGION: usize = largest_region::<G>((MIN_BLOCK as usize) << LEVELS);
+    const __SHRINKING: Shrinking = Shrinking::InPlace;
 
     // SAFETY: `file_new` demands only what the macro promises.
     region_methods!(unsafe Memory<G, REGIONS>);
+    // SAFETY: the same goes for `file_gained`.
+    extend_method!(unsafe Self::file_gained);
 
     #[cfg_attr(not(dev), inline(always))]
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {

@@ -28,6 +28,7 @@ mod blocks;
 mod class;
 #[cfg(compact)]
 mod compact;
+mod extend;
 #[cfg(not(compact))]
 mod fast;
 mod heap;

@@ -37,7 +37,7 @@ const FILL: u8 = 0xdb;
 /// `realloc` may be given any pointer and any layout, provided that no block is freed which is
 /// still in use.
 ///
-/// Around a Steadyheap heap, `init!`, `used()`, `free()` and `stats()` work as they do without it.
+/// Around a Steadyheap heap, `init!`, `extend` and the statistics work as they do without it.
 /// Make other calls on [`inner`](Self::inner).
 /// Zones and blocks in quarantine count as used.
 pub struct Checked<

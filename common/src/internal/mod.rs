@@ -4,7 +4,8 @@
 //!
 //! - `address`, `made_up`, `region` and `regions` say which memory a heap has. Every heap uses
 //!   them.
-//! - `shape`, `marks`, `division` and `store` lay a region out for tlsf, halffit and buddy.
+//! - `shape`, `marks`, `division` and `store` lay a region out for tlsf, halffit and buddy, and
+//!   `extension` makes one longer.
 //! - `list`, `powers`, `check` and `scrub` keep and verify the free lists of those three.
 //!
 //! A function that reads or writes at an address which it is given is an `unsafe fn`. The safe ones
@@ -15,6 +16,7 @@ mod bits;
 mod check;
 mod demand;
 mod division;
+mod extension;
 mod list;
 mod made_up;
 mod marks;
@@ -30,14 +32,16 @@ mod unrolled;
 mod window;
 mod zero;
 
+pub use crate::__extend_method as extend_method;
 pub use crate::__region_methods as region_methods;
 pub use crate::__unrolled as unrolled;
 pub use crate::guard::{Code, largest_region, spare};
-pub use crate::raw::hand_over;
+pub use crate::raw::{Shrinking, hand_over};
 pub use address::{Addr, Addressing, CODE_LIMIT, LOWEST_ADDR};
 pub use bits::{bit, bits_after, first_bit, last_bit, leading_zeros};
 pub use check::Census;
 pub use demand::{Demand, max, min};
+pub use extension::Extension;
 pub use list::{Heads, HeadsMut, Node};
 pub use made_up::{Congruence, MadeUp};
 pub use marks::Marks;
@@ -60,7 +64,7 @@ macro_rules! export_shared {
         pub use $crate::{
             AllocError, Checked, Corruption, Counters, Counting, CriticalSection, Hook, Lock,
             LockedArrayHeap, LockedHeap, Misuse, MisuseKind, NoCounters, NoHook, OnMisuse, RawHeap,
-            RegionError, RejectedMemory, Stats, init,
+            RegionError, RejectedMemory, Stats, Wiped, init,
         };
     };
 }

@@ -23,8 +23,8 @@ pub struct Region<M = Native> {
     /// be.
     pub(super) anchor: *mut u8,
     start: M,
-    /// The length in bytes. It is 0 in an unused slot, and one short while the region is
-    /// [unfinished](Self::unfinished).
+    /// The length in bytes. It is 0 in an unused slot, one short while the region is
+    /// [unfinished](Self::unfinished), and one more if it [has a tail](Self::has_tail).
     pub(super) len: u32,
 }
 
@@ -76,7 +76,7 @@ impl<M: Addressing> Region<M> {
         Self { len: self.len.wrapping_sub(1), ..self }
     }
 
-    /// Returns the region with its full length, and so no longer noted as unfinished.
+    /// Returns the region with its true length, and so without either note.
     #[inline]
     pub fn finished(self) -> Self {
         Self { len: self.len.wrapping_add(1) & !3, ..self }
@@ -85,7 +85,14 @@ impl<M: Addressing> Region<M> {
     /// Whether the region is noted as [unfinished](Self::unfinished).
     #[inline]
     pub fn is_unfinished(&self) -> bool {
-        self.len & 3 != 0
+        self.len & 2 != 0
+    }
+
+    /// Whether an extension has left bytes behind the region's last word, as `extension.rs`
+    /// describes. The note is a length that includes the first of them, where no other region starts.
+    #[inline]
+    pub(super) fn has_tail(&self) -> bool {
+        self.len & 3 == 1
     }
 
     /// Whether `addr` lies in the region.

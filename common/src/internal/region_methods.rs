@@ -68,3 +68,32 @@ macro_rules! __region_methods {
         }
     };
 }
+
+/// Writes the method of an `impl RawHeap` that extends the last region, for a heap as above whose
+/// shape is not natural.
+///
+/// # Safety
+///
+/// `$file` is an `unsafe fn(&mut Self, blocks: Span)` that makes free blocks of `blocks`. It demands
+/// only that `memory` has just returned them from an extension, and that they are not empty.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __extend_method {
+    (unsafe $file:path) => {
+        #[inline]
+        unsafe fn __extend_step(
+            &mut self,
+            request: &mut $crate::internal::Extension,
+        ) -> Result<bool, $crate::RegionError> {
+            // SAFETY: the contract is the same, and all regions are added with this limit.
+            let Some(blocks) = unsafe { self.memory.extend(request, Self::MAX_REGION) }? else {
+                return Ok(false);
+            };
+            if blocks.len != 0 {
+                // SAFETY: the store has just returned these blocks.
+                unsafe { $file(self, blocks) };
+            }
+            Ok(true)
+        }
+    };
+}

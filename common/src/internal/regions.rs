@@ -6,7 +6,7 @@ use core::ops::RangeInclusive;
 use core::ptr::{self, NonNull};
 
 use super::address::{Addr, Addressing, LOWEST_ADDR};
-use super::made_up::{Congruence, start_below};
+use super::made_up::{Congruence, first_floor, start_above, start_below};
 use super::region::{Native, Region};
 use crate::error::RegionError;
 
@@ -78,14 +78,76 @@ impl<const N: usize, M: Addressing> Regions<N, M> {
         if self.slots[const { N - 1 }].0.len != 0 {
             return Err(RegionError::TooManyRegions);
         }
-        let start = if M::REAL { 0 } else { self.make_up(base, len, congruence)? };
+        let start = if M::REAL { 0 } else { self.make_up(base, len, *sizes.end(), congruence)? };
         Ok(Region::new(base, start, len as u32))
     }
 
-    /// Makes up an address for a new region, below that of the region which was added last.
-    fn make_up(&self, base: *mut u8, len: usize, rule: Congruence) -> Result<Addr, RegionError> {
+    /// Makes up an address for a new region, next to that of the region which was added last.
+    fn make_up(
+        &self,
+        base: *mut u8,
+        len: usize,
+        max: usize,
+        rule: Congruence,
+    ) -> Result<Addr, RegionError> {
         let last = &self.slots[self.index(|region| region.len != 0)].0;
-        start_below(if last.len == 0 { None } else { Some(last.start()) }, base, len, rule)
+        let (modulus, top) = match rule {
+            Congruence::Rising(top) => {
+                let end = u64::from(last.start()) + u64::from(last.len);
+                let floor = if last.len == 0 { first_floor(N, max, top) } else { end };
+                return start_above(floor, base, len, top);
+            }
+            Congruence::Natural => ((len as u64).next_power_of_two(), 1 << 32),
+            Congruence::Way(bytes) => (bytes.into(), u32::MAX.into()),
+        };
+        start_below(if last.len == 0 { top } else { last.start().into() }, base, len, modulus)
+    }
+
+    /// Checks that the last region, which has `len` bytes with its tail, can have `bytes` more. It
+    /// returns the region that it would become and the length of its tail, and changes nothing.
+    ///
+    /// The region may have at most `max` bytes, which must be below 2^32, and a made-up one must end
+    /// at or below `top`.
+    #[inline(always)]
+    pub(super) fn plan_longer(
+        &self,
+        len: u32,
+        bytes: usize,
+        max: usize,
+        top: u64,
+    ) -> Result<(Region<M>, u8), RegionError> {
+        let last = self.slots[self.index(|region| region.len != 0)].0;
+        // The pointer that the region came with may not reach the new bytes.
+        let base = ptr::with_exposed_provenance_mut::<u8>(last.pointer(last.start()).addr());
+        let room = base.addr().wrapping_neg();
+        if bytes > room - len as usize {
+            return Err(RegionError::Wraps);
+        }
+        let len = len as usize + bytes;
+        if len > max || !M::REAL && u64::from(last.start()) + len as u64 > top {
+            return Err(RegionError::TooLarge);
+        }
+        let mut overlaps = false;
+        self.for_each(|other, _| overlaps |= (1..len).contains(&other.offset(base).wrapping_neg()));
+        if overlaps {
+            return Err(RegionError::Overlaps);
+        }
+        // As in `Region::trim`, the last byte of the address space stays out.
+        let len = len.min(room - 1) as u32;
+        let tail = len % 4;
+        Ok((Region::new(base, last.start(), len - tail + u32::from(tail != 0)), tail as u8))
+    }
+
+    /// The region that was added last, and its word.
+    #[inline(always)]
+    pub(super) fn last(&self) -> Option<(Region<M>, u32)> {
+        if self.is_empty() { None } else { Some(self.find(|region| region.len != 0)) }
+    }
+
+    /// Puts the region that [`plan_longer`](Self::plan_longer) last returned in its place.
+    #[inline(always)]
+    pub(super) fn replace_last(&mut self, region: Region<M>, word: u32) {
+        self.slots[self.index(|region| region.len != 0)] = (region, word);
     }
 
     /// Adds the region that [`plan`](Self::plan) last returned.
@@ -224,7 +286,7 @@ mod tests {
         };
         let mut regions = Regions::<11>::EMPTY;
         let plan = |regions: &Regions<11>, index| {
-            regions.plan(memory(index), 4, 16..=256, Congruence::Modulo(16))
+            regions.plan(memory(index), 4, 16..=256, Congruence::Rising(1 << 32))
         };
         for index in 0..11 {
             regions.push(plan(&regions, index).unwrap(), index as u32);

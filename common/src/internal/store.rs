@@ -19,7 +19,7 @@ use core::hint::assert_unchecked;
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 
-use super::address::Addr;
+use super::address::{Addr, CODE_LIMIT};
 use super::division::divide;
 use super::made_up::Congruence;
 use super::marks::Marks;
@@ -47,7 +47,7 @@ pub struct Front {
 pub struct Store<S: Shape, const REGIONS: usize> {
     /// The memory of each region belongs to this store, as the callers of `adopt` and `add_front`
     /// promised. A region's word is the address of the origin of its marks.
-    regions: Regions<REGIONS, AddressingOf<S>>,
+    pub(super) regions: Regions<REGIONS, AddressingOf<S>>,
     /// In a hardened heap, the checksums that `regions` had after its last change.
     seal: <S::Guard as Code>::Spare<2>,
     /// Bytes in used blocks.
@@ -71,6 +71,9 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
 
     /// The bytes of the front's marks, including the word for the mark at its end.
     const FRONT_MARKS: u32 = 4 * (Self::FRONT / Marks::<S>::SPAN + 1);
+
+    /// Made-up regions end at or below this address.
+    pub(super) const TOP: u64 = if S::Guard::HARDENED { CODE_LIMIT as u64 } else { 1 << 32 };
 
     /// Makes a store without regions.
     pub const fn new() -> Self {
@@ -195,7 +198,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     /// Completes a change to the regions: renews their checksums, adds `blocks` to the capacity,
     /// and returns them.
     #[inline(always)]
-    fn gain(&mut self, blocks: Span) -> Span {
+    pub(super) fn gain(&mut self, blocks: Span) -> Span {
         if S::Guard::HARDENED
             && let [first, second] = self.seal.as_mut()
         {
@@ -403,19 +406,14 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
             // so spares `init` the tests against other regions.
             unsafe { assert_unchecked(self.regions.is_empty()) };
         }
-        let congruence = const {
-            match (S::NATURAL, S::Guard::HARDENED) {
-                (true, _) => Congruence::Natural,
-                (_, true) => Congruence::Low,
-                _ => Congruence::Modulo(16),
-            }
-        };
+        let congruence =
+            const { if S::NATURAL { Congruence::Natural } else { Congruence::Rising(Self::TOP) } };
         self.regions.plan(memory, S::GRANULE as usize, Self::MIN_TRIMMED..=max, congruence)
     }
 
     /// The blocks and the marks of a region.
     #[inline(always)]
-    fn parts(region: &Region<AddressingOf<S>>) -> (Span, Span) {
+    pub(super) fn parts(region: &Region<AddressingOf<S>>) -> (Span, Span) {
         let start = region.start();
         divide::<S>(region.pointer(start).addr() as u32, start, region.size())
     }

@@ -9,16 +9,18 @@ use crate::hook::Hook;
 use crate::lock::Lock;
 use crate::raw::RawHeap;
 use crate::stats::Counting;
+use crate::wiped::wipe;
 
 impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     /// Grows a block backward, moves its contents down while the lock is open, and gives back what it
-    /// does not need. With `None`, the block stays as it was.
+    /// does not need. With `None`, the block stays as it was. `WIPES` clears what the move leaves of
+    /// the old contents.
     ///
     /// # Safety
     ///
     /// `block` is a live block of this heap, with this size and alignment.
     #[cfg_attr(not(dev), inline(always))]
-    pub(crate) unsafe fn slide(
+    pub(crate) unsafe fn slide<const WIPES: bool>(
         &self,
         block: NonNull<u8>,
         size: usize,
@@ -32,6 +34,10 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         // of 4. Both start at such a multiple. It is live with its own size, and can be shrunk.
         unsafe {
             move_down(start, block.as_ptr().addr() - start.addr(), size);
+            if const { WIPES } {
+                let distance = block.as_ptr().addr() - start.addr();
+                wipe(start.add(size.max(distance)), size.min(distance));
+            }
             self.resize(NonNull::new_unchecked(start), grown.len(), align, new_size)
         }
     }

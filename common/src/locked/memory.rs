@@ -6,7 +6,7 @@ use core::ptr::{self, NonNull};
 use super::LockedHeap;
 use crate::error::{RegionError, RejectedMemory};
 use crate::hook::Hook;
-use crate::internal::zero;
+use crate::internal::{Extension, zero};
 use crate::lock::Lock;
 use crate::raw::{RawHeap, hand_over};
 use crate::stats::Counting;
@@ -70,6 +70,44 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     pub fn add_slice(&self, memory: &'static mut [MaybeUninit<u8>]) -> Result<(), RejectedMemory> {
         // SAFETY: the borrow is exclusive and endless, and `hand_over` ends it.
         hand_over(memory, |region| unsafe { self.add(region, false) })
+    }
+
+    /// Joins the `bytes` bytes right behind the last region to it, so that one block can span the old
+    /// end. The last region is the one that was added last, with its earlier extensions. Blocks may be
+    /// live, any number of bytes will do, and a [`Hook`] may call this.
+    ///
+    /// `tlsf` and `halffit` can do it, and other heaps return [`RegionError::CannotExtend`]. The call
+    /// also fails if there is no region or one is being added, if the region would grow beyond
+    /// [`RawHeap::MAX_REGION`] or the address space, or if it would overlap another. The heap is then
+    /// as it was. So are the bytes, unless another context added memory during the call.
+    ///
+    /// The region's bitmap moves to its new end under the lock. That takes time linear in the old
+    /// size of the region, of which the bitmap is 1/65 in a plain `tlsf`. The rest of the work holds
+    /// the lock for bounded times. Calls from several contexts take effect one after the other.
+    ///
+    /// # Safety
+    ///
+    /// If the heap accepts them, the bytes are valid for reads and writes, and nothing else uses
+    /// them from this call on, for as long as the heap or one of its blocks is in use.
+    ///
+    /// The region and the bytes are both RAM that lies in no Rust object, such as a range from the
+    /// linker script. Or they lie in one object, and a pointer to all of it has been
+    /// [exposed](https://doc.rust-lang.org/core/ptr/index.html#exposed-provenance), as a cast to
+    /// `usize` does. So the array of `init!` or of an `ArrayHeap` cannot be extended.
+    pub unsafe fn extend(&self, bytes: usize) -> Result<(), RegionError> {
+        // SAFETY: the caller gives the bytes up, and each step is taken on this heap.
+        Extension::run(bytes, |request| unsafe { self.extend_step(request) })
+    }
+
+    /// Runs the algorithm's step under the lock.
+    ///
+    /// # Safety
+    ///
+    /// As for [`RawHeap::__extend_step`].
+    #[inline(never)]
+    unsafe fn extend_step(&self, request: &mut Extension) -> Result<bool, RegionError> {
+        // SAFETY: the contract is the same, and the closure calls only the algorithm.
+        unsafe { self.with(|state| state.raw.__extend_step(request)) }
     }
 
     /// Adds a region. With `first`, it refuses if the heap has one already.

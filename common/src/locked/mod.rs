@@ -2,6 +2,7 @@
 
 mod backward;
 mod memory;
+mod wiping;
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::cell::UnsafeCell;
@@ -14,6 +15,7 @@ use crate::hook::{self, Hook, NoHook};
 use crate::lock::{CriticalSection, Lock};
 use crate::raw::RawHeap;
 use crate::stats::{Counters, Counting, NoCounters, Stats};
+use crate::wiped::wipe;
 
 /// The algorithm `A` behind the lock `L`. Each heap crate names its own as `Heap`.
 ///
@@ -79,7 +81,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         new_size: usize,
     ) -> Result<NonNull<u8>, AllocError> {
         // SAFETY: the caller passes a live block with its layout, and the door is this heap itself.
-        or_exhausted(unsafe { self.serve_again(self, block, layout, new_size) })
+        or_exhausted(unsafe { self.serve_again::<false>(self, block, layout, new_size) })
     }
 
     /// Bytes in live blocks, rounding included. Constant time.
@@ -152,13 +154,13 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     }
 
     /// Does the work of [`reallocate`](Self::reallocate), and gets a new block through `door` if it
-    /// needs one.
+    /// needs one. `WIPES` clears the old contents of a block that moves.
     ///
     /// # Safety
     ///
     /// As for [`deallocate`](Self::deallocate), and `door` leads to this heap.
     #[inline(always)]
-    pub(crate) unsafe fn serve_again(
+    pub(crate) unsafe fn serve_again<const WIPES: bool>(
         &self,
         door: &(impl Door + ?Sized),
         block: NonNull<u8>,
@@ -182,23 +184,71 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
                 // on real traces, and so it changes no placement in a heap that is large enough.
                 if A::__GROWS_BACKWARD
                     // SAFETY: the caller passes a live block with its layout.
-                    && let Some(block) = unsafe { self.slide(block, size, align, new_size) }
+                    && let Some(block) = unsafe { self.slide::<WIPES>(block, size, align, new_size) }
                 {
                     return Some(block);
                 }
-                // SAFETY: rounded up to the alignment, the size fits an `isize`.
-                self.after_failure(door, unsafe {
-                    Layout::from_size_align_unchecked(new_size, align)
-                })?
+                if const { H::__RUNS } {
+                    // SAFETY: the contract is the same, and the size fits as it did above.
+                    match unsafe { self.resize_after_hook::<WIPES>(door, block, layout, new_size) }?
+                    {
+                        Resized::Done(block) => return Some(block),
+                        Resized::MoveTo(moved) => moved,
+                    }
+                } else {
+                    // Without a hook, this only counts the failure.
+                    // SAFETY: rounded up to the alignment, the size fits an `isize`.
+                    self.after_failure(door, unsafe {
+                        Layout::from_size_align_unchecked(new_size, align)
+                    })?
+                }
             }
         };
         // This repeats `move_into`, since calling that would cost flash in the dev profile.
         // SAFETY: `block` is live with `size` bytes, and `moved` is a new block of `new_size`.
         unsafe {
             copy_block(block, size, moved, new_size);
+            if const { WIPES } {
+                wipe(block.as_ptr(), size);
+            }
             self.release(block, size, align);
         }
         Some(moved)
+    }
+
+    /// Runs the hook after a reallocation failed, and tries each way once more if it asks for that.
+    /// The hook may have extended the region behind the block, or freed a neighbour.
+    ///
+    /// # Safety
+    ///
+    /// As for [`serve_again`](Self::serve_again), and `new_size` suits the alignment of `layout`.
+    #[inline(always)]
+    unsafe fn resize_after_hook<const WIPES: bool>(
+        &self,
+        door: &(impl Door + ?Sized),
+        block: NonNull<u8>,
+        layout: Layout,
+        new_size: usize,
+    ) -> Option<Resized> {
+        let (size, align) = (layout.size(), layout.align());
+        // SAFETY: the block is live with its layout, and the new size suits its alignment.
+        unsafe {
+            if hook::wants_retry::<H>(&Layout::from_size_align_unchecked(new_size, align)) {
+                if let Some(block) = self.resize(block, size, align, new_size) {
+                    return Some(Resized::Done(block));
+                }
+                if let Some(moved) = door.enter(new_size, align) {
+                    return Some(Resized::MoveTo(moved));
+                }
+                if A::__GROWS_BACKWARD
+                    && let Some(block) = self.slide::<WIPES>(block, size, align, new_size)
+                {
+                    return Some(Resized::Done(block));
+                }
+            }
+        }
+        self.fail();
+        None
     }
 
     /// Copies `block` into `moved`, frees it, and returns `moved`.
@@ -368,6 +418,12 @@ impl<A: RawHeap, L: Lock, H: Hook> LockedHeap<A, L, Counters, H> {
         // SAFETY: the closure calls nothing.
         unsafe { self.with(|state| state.counters) }
     }
+
+    /// Sets the peak to the bytes that are in use now, and keeps the count of failures. Constant time.
+    pub fn reset_peak(&self) {
+        // SAFETY: the closure calls only the algorithm.
+        unsafe { self.with(|state| state.counters.peak = state.raw.used()) }
+    }
 }
 
 impl<A: Scrub, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
@@ -406,8 +462,18 @@ unsafe impl<A: RawHeap, L: Lock, C: Counting, H: Hook> GlobalAlloc for LockedHea
     #[cfg_attr(optimised_alone, inline(never))]
     unsafe fn realloc(&self, ptr: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
         // SAFETY: the caller passes a live block, which is not null, with its layout.
-        or_null(unsafe { self.serve_again(self, NonNull::new_unchecked(ptr), layout, new_size) })
+        or_null(unsafe {
+            self.serve_again::<false>(self, NonNull::new_unchecked(ptr), layout, new_size)
+        })
     }
+}
+
+/// How a reallocation has found room.
+enum Resized {
+    /// This is the resized block, with its contents.
+    Done(NonNull<u8>),
+    /// This is a new block, and the old one is still live.
+    MoveTo(NonNull<u8>),
 }
 
 /// A *door* is the way by which a request reaches the algorithm. A `LockedHeap` is its own door. An

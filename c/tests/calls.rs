@@ -63,3 +63,25 @@ fn the_first_byte_that_c_gets_is_in_the_set() {
     try_all(&PRADA);
     assert_eq!((CAMA.heap().check(), PRADA.heap().check()), (Ok(()), Ok(())));
 }
+
+#[test]
+fn a_wiped_heap_clears_what_c_gives_up() {
+    type Array = steadyheap_cama::ArrayHeap<65536>;
+    static HEAP: steadyheap_cama::Wiped<Array> = steadyheap_cama::Wiped::new(Array::new());
+    let copies = || {
+        let array = std::ptr::from_ref(&HEAP).cast::<u8>().wrapping_add(size_of::<Array>() - 65536);
+        let all = unsafe { std::slice::from_raw_parts(array, 65536) };
+        all.windows(4).filter(|it| it == b"k3y!").count()
+    };
+    for block in [calls::aligned_alloc(&HEAP, 1, 64), HEAP.c_alloc_in_set(8, 64, 5)] {
+        unsafe {
+            block.cast::<[[u8; 4]; 16]>().write([*b"k3y!"; 16]);
+            let block = calls::realloc(&HEAP, block, 9000);
+            assert_eq!(copies(), 16);
+            let block = calls::realloc(&HEAP, block, 8);
+            assert_eq!(copies(), 2);
+            calls::free(&HEAP, block);
+        }
+        assert_eq!(copies(), 0);
+    }
+}

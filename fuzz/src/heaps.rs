@@ -1,7 +1,8 @@
 //! Heaps against the shadow model, with the integrity check after each step.
 //!
 //! An input is rows of 8 bytes. The first gives the configuration and the first region, and each other
-//! a step. With `STEADYHEAP_TRACE_TO=FILE`, the calls are written there as a trace, each before it is
+//! a step. A quarter of the inputs also run on a `Wiped` heap, which must leave no secret behind.
+//! With `STEADYHEAP_TRACE_TO=FILE`, the calls are written there as a trace, each before it is
 //! made.
 
 use std::{env, fs};
@@ -10,7 +11,7 @@ use steadyheap_buddy::Buddy;
 use steadyheap_cama::{Cache, Cama, Inline, M7Cache4K, M7Cache8K, M7Cache32K};
 use steadyheap_common::Hardened;
 use steadyheap_conformance::model::{self, Event, Step};
-use steadyheap_conformance::{self as families, Arena, Family, NoFault, Tested};
+use steadyheap_conformance::{self as families, Arena, Family, NoFault, Tested, secrets};
 use steadyheap_halffit::HalfFit;
 use steadyheap_prada::Prada;
 use steadyheap_tlsf::Tlsf;
@@ -26,6 +27,7 @@ fn step(&[kind, slot, low, high, align_log2, a, b, c]: &[u8; 8]) -> Step {
         10..13 => Step::Resize { slot, size },
         13 => Step::TakeLargest,
         14 => Step::CatchUp,
+        _ if a % 2 == 1 => Step::Extend { bytes: size },
         _ => Step::AddRegion { skip: slot, size },
     }
 }
@@ -45,6 +47,7 @@ impl Lines {
                 self.allocator
             ),
             Event::Region { offset, len } => format!("# a further region: {len} bytes at {offset}"),
+            Event::Extend { bytes } => format!("# the last region is extended by {bytes} bytes"),
             Event::Alloc { slot, size, align, choice: Some(choice) } if choice % 4 < 2 => {
                 let how = if choice % 4 == 0 { "exactly" } else { "near" };
                 format!("a {slot} {size} {align} {} # {how}", (choice >> 2) % 128)
@@ -63,7 +66,8 @@ impl Lines {
 }
 
 fn run<A: Tested>(input: &[u8], observer: &mut dyn FnMut(Event)) {
-    let Some((&[_, skip, low, high, ..], steps)) = input.as_chunks::<8>().0.split_first() else {
+    let Some((&[_, skip, low, high, wipes, ..], steps)) = input.as_chunks::<8>().0.split_first()
+    else {
         return;
     };
     let bytes = model::ARENA_BYTES * A::SCALE;
@@ -75,6 +79,10 @@ fn run<A: Tested>(input: &[u8], observer: &mut dyn FnMut(Event)) {
         steps.iter().map(step),
         observer,
     );
+    if wipes % 4 == 1 {
+        let mut arena = Arena::new(&mut memory, secrets::ARENA_BYTES * A::SCALE);
+        secrets::run::<A>(&mut arena, steps.iter().map(step));
+    }
 }
 
 type Run = fn(&[u8], &mut dyn FnMut(Event));

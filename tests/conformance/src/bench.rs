@@ -107,7 +107,17 @@ impl Block {
 impl<A: Tested> Bench<'_, A> {
     /// A heap without memory, on the same arena.
     pub(crate) fn successor(self) -> Self {
+        self.twin()
+    }
+
+    /// A heap without memory, for a part of the arena that this one does not have.
+    pub(crate) fn twin(&self) -> Self {
         Self { heap: LockedHeap::empty(), arena: self.arena }
+    }
+
+    pub(crate) fn extend_by(&self, bytes: usize) -> Result<(), RegionError> {
+        // SAFETY: a case asks only for bytes in the arena, or for more than the heap accepts.
+        unsafe { self.extend(bytes) }
     }
 
     pub(crate) fn start_on(&self, part: Range<usize>) -> Result<(), RegionError> {

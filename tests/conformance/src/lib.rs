@@ -8,6 +8,7 @@ pub mod banks;
 mod bench;
 pub mod cases;
 pub mod model;
+pub mod secrets;
 mod tested;
 
 use steadyheap_cama::{Cache, Inline, spans_for};
@@ -148,6 +149,11 @@ macro_rules! for_each_case {
         $each!(regions_at_the_top_class_work_or_are_refused, 4 << 10, $($arguments)*);
         $each!(added_regions_serve_requests, 4 << 10, $($arguments)*);
         $each!(a_refused_region_changes_nothing, 4 << 10, $($arguments)*);
+        $each!(a_block_spans_the_old_end_of_an_extended_region, 8 << 10, $($arguments)*);
+        $each!(extensions_of_a_few_bytes_add_up, 2 << 10, $($arguments)*);
+        $each!(a_refused_extension_changes_nothing, 2 << 10, $($arguments)*);
+        $each!(random_extensions_agree_with_the_model, 6 << 10, $($arguments)*);
+        $each!(a_wiped_heap_leaves_no_secret_behind, 1 << 10, $($arguments)*);
         $each!(accessors_answer_in_every_state, 2 << 10, $($arguments)*);
         $each!(statistics_do_not_drift, 256 << 10, $($arguments)*);
         $each!(counters_keep_the_peak_and_the_failures, 2 << 10, $($arguments)*);

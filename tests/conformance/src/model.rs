@@ -43,6 +43,10 @@ pub enum Step {
         skip: u8,
         size: u16,
     },
+    /// Makes the last region longer. [`random`](Self::random) gives no such step.
+    Extend {
+        bytes: u16,
+    },
 }
 
 impl Step {
@@ -72,6 +76,9 @@ pub enum Event {
     Region {
         offset: usize,
         len: usize,
+    },
+    Extend {
+        bytes: usize,
     },
     /// `choice` is that of [`Tested::place`].
     Alloc {
@@ -119,6 +126,7 @@ pub fn run_observed<A: Tested>(
         observer,
         heap: arena.empty(),
         regions: [const { 0..0 }; 3],
+        forgotten: [None; 3],
         capacity: 0,
         live: [const { None }; SLOTS],
         placement: 0,
@@ -136,6 +144,9 @@ struct Model<'a, A> {
     observer: &'a mut dyn FnMut(Event),
     /// Offsets into the arena, rising; empty ones last.
     regions: [Range<usize>; 3],
+    /// For a region that was extended, the bytes behind its last word when it was added. The heap
+    /// has kept no note of those.
+    forgotten: [Option<usize>; 3],
     capacity: usize,
     live: [Option<Block>; SLOTS],
     placement: u32,
@@ -206,7 +217,25 @@ impl<A: Tested> Model<'_, A> {
             Step::TakeLargest => assert!(self.heap.try_take(1, 1).is_none()),
             Step::CatchUp => A::catch_up(&self.heap),
             Step::AddRegion { skip, size } => self.add_region(skip.into(), size.into()),
+            Step::Extend { bytes } if A::EXTENDS => self.extend(bytes.into()),
+            Step::Extend { .. } => {}
         }
+    }
+
+    fn extend(&mut self, bytes: usize) {
+        let Some(index) = self.regions.iter().rposition(|region| !region.is_empty()) else {
+            return assert_eq!(self.heap.extend_by(bytes), Err(RegionError::NoRegion));
+        };
+        let region = &mut self.regions[index];
+        let bytes =
+            bytes.min(ARENA_BYTES * A::SCALE - region.end).min(A::MAX_REGION - region.len());
+        (self.observer)(Event::Extend { bytes });
+        let used = self.heap.used();
+        assert_eq!((self.heap.extend_by(bytes), self.heap.used()), (Ok(()), used));
+        self.forgotten[index].get_or_insert(region.end % 4);
+        region.end += bytes;
+        assert!(used + self.heap.free() >= self.capacity);
+        self.capacity = used + self.heap.free();
     }
 
     fn add_region(&mut self, skip: usize, size: usize) {
@@ -304,10 +333,9 @@ impl<A: Tested> Model<'_, A> {
         self.heap.assert_untouched(outside..ARENA_BYTES * A::SCALE);
 
         let fresh = self.heap.successor();
-        self.regions
-            .iter()
-            .filter(|region| !region.is_empty())
-            .for_each(|region| fresh.add(region.clone()).unwrap());
+        self.regions.iter().zip(self.forgotten).filter(|(region, _)| !region.is_empty()).for_each(
+            |(it, forgotten)| fresh.add(it.start..it.end - forgotten.unwrap_or(0)).unwrap(),
+        );
         assert_eq!(emptied.free, fresh.free());
         let fresh_pieces = fresh.exhaust();
         assert!(

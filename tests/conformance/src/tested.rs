@@ -33,6 +33,9 @@ pub trait Tested: RawHeap + 'static {
     /// in front of an aligned block serves other requests.
     const FILLS_GAPS: bool = false;
 
+    /// Whether it can extend its last region.
+    const EXTENDS: bool = false;
+
     /// What a block of a power of two bytes costs beyond them.
     const OVERHEAD: usize = 0;
 
@@ -64,6 +67,7 @@ macro_rules! hardened {
         impl<const N: usize, const R: usize> Tested for $($heap)::*<N, R, Hardened<NoFault>> {
             const STOPS_AT_DAMAGE: bool = true;
             const FILLS_GAPS: bool = $fills_gaps;
+            const EXTENDS: bool = true;
 
             fn between_steps(heap: &Locked<Self>) {
                 heap.scrub();
@@ -76,9 +80,12 @@ hardened!(steadyheap_tlsf::Tlsf, fills_gaps: true);
 hardened!(steadyheap_halffit::HalfFit, fills_gaps: false);
 
 impl<const L: usize, const R: usize> Tested for steadyheap_tlsf::Tlsf<L, R> {
+    const EXTENDS: bool = true;
     const FILLS_GAPS: bool = true;
 }
-impl<const O: usize, const R: usize> Tested for steadyheap_halffit::HalfFit<O, R> {}
+impl<const O: usize, const R: usize> Tested for steadyheap_halffit::HalfFit<O, R> {
+    const EXTENDS: bool = true;
+}
 impl<const O: usize, const R: usize> Tested for steadyheap_buddy::Buddy<O, R> {
     const FILLS_GAPS: bool = true;
 }

@@ -132,3 +132,32 @@ fn a_hardened_heap_works_and_finds_a_flipped_bit_at_any_address() {
         assert!(after.contains("found: "), "{output}");
     }
 }
+
+/// What a program of `testing/programs` prints on Cortex-M4, optimised as for the published figures.
+fn printed_by(name: &str) -> String {
+    let toolchain = Toolchain::find_for(&[Target::V7em]).unwrap();
+    let elf = toolchain.build(Program::Bin(name), Target::V7em).unwrap();
+    let qemu = Qemu::new(Board::An386, &elf).clock_by_instructions();
+    let run = qemu.capture(Duration::from_secs(60)).unwrap();
+    assert_eq!(run.ending, Ending::Exited(0), "{}", run.output);
+    run.output
+}
+
+#[test]
+fn optimised_firmware_leaves_no_secret_in_a_wiped_heap() {
+    let expected =
+        "freed: 0\nmoved: 32\ngrown backward: 32\nshrunk: 1\ndropped: 0\nnot wiped: 31\n";
+    assert_eq!(printed_by("wiped"), expected);
+}
+
+/// docs/guide/out-of-memory.md has these figures.
+#[test]
+fn an_extension_holds_the_lock_no_longer_than_the_guide_says() {
+    let output = printed_by("extend_cost");
+    println!("{output}");
+    assert_eq!(output.lines().count(), 3);
+    for line in output.lines() {
+        let (kib, count) = line.split_once(" KiB: ").unwrap();
+        assert!(count.parse::<u32>().unwrap() <= 400 + 11 * kib.parse::<u32>().unwrap(), "{line}");
+    }
+}

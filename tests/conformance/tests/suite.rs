@@ -108,6 +108,19 @@ fn prada_agrees_with_the_model_at_every_depth_and_in_odd_geometries() {
 }
 
 #[test]
+fn the_hardened_heaps_are_extended_and_wiped() {
+    fn run<F: Family>() {
+        with_arena(8 << 10, cases::a_block_spans_the_old_end_of_an_extended_region::<F>);
+        with_arena(2 << 10, cases::extensions_of_a_few_bytes_add_up::<F>);
+        with_arena(2 << 10, cases::a_refused_extension_changes_nothing::<F>);
+        with_arena(6 << 10, cases::random_extensions_agree_with_the_model::<F>);
+        with_arena(1 << 10, cases::a_wiped_heap_leaves_no_secret_behind::<F>);
+    }
+    run::<steadyheap_conformance::HardenedTlsf>();
+    run::<steadyheap_conformance::HardenedHalfFit>();
+}
+
+#[test]
 fn the_hardened_heaps_agree_with_the_model_while_they_are_scrubbed() {
     type Guard = steadyheap_common::Hardened<steadyheap_conformance::NoFault>;
     quickcheck_model::<steadyheap_tlsf::Tlsf<26, 1, Guard>>();

@@ -67,6 +67,11 @@ fn require(holds: bool, or_else: Outcome) -> Result<(), Outcome> {
 
 impl<A: RawHeap> Run<A> {
     fn new(trace: &Trace, rounded: fn(usize) -> usize) -> Self {
+        Self::with_spare(trace, rounded, 0)
+    }
+
+    /// The heap does not get the last `spare` bytes of the region's memory.
+    fn with_spare(trace: &Trace, rounded: fn(usize) -> usize, spare: usize) -> Self {
         let len = trace.peak_live as usize * 3 / 2;
         let (control, region) = (Island::new(size_of::<A>()), Island::new(len));
         let shadow = Shadow { blocks: vec![None; trace.slots as usize], taken: vec![0; len / 4] };
@@ -74,7 +79,7 @@ impl<A: RawHeap> Run<A> {
             Self { control, region, capacity: 0, shadow, rounded, algorithm: Default::default() };
         unsafe {
             run.control.bytes().cast::<A>().write(A::EMPTY);
-            let region = run.region.bytes();
+            let region = NonNull::slice_from_raw_parts(run.region.bytes().cast(), len - spare);
             run.heap().add_region(region).unwrap();
         }
         run.capacity = run.heap().free();
@@ -83,6 +88,12 @@ impl<A: RawHeap> Run<A> {
 
     fn heap(&mut self) -> &mut A {
         unsafe { self.control.bytes().cast().as_mut() }
+    }
+
+    fn extend(&mut self, bytes: usize) -> Result<(), Outcome> {
+        require(unsafe { self.heap().extend(bytes) }.is_ok(), Outcome::Wild)?;
+        self.capacity = self.heap().used() + self.heap().free();
+        Ok(())
     }
 
     fn pointer(&self, block: Block) -> NonNull<u8> {
@@ -179,10 +190,11 @@ impl<A: RawHeap> Run<A> {
     ) -> Tally {
         self.control.save();
         self.region.save();
-        let shadow = self.shadow.clone();
+        let (shadow, capacity) = (self.shadow.clone(), self.capacity);
         campaign(words.as_ref().map_or(8 * size_of::<A>(), |words| 32 * words.len()), |index| {
             self.control.restore();
             self.region.restore();
+            self.capacity = capacity;
             self.shadow.blocks.clone_from(&shadow.blocks);
             self.shadow.taken.clone_from(&shadow.taken);
             match &words {
@@ -243,6 +255,35 @@ fn no_flip_is_silent_in_the_hardened_heaps() {
     ] {
         assert!(tally.silent() == 0 && tally.count(Outcome::Detected) > 1000, "{tally}");
     }
+}
+
+/// The flips come between two extensions, the first of which has moved the marks and left a tail.
+/// They hit what an extension reads: the control data, the last free block, the marks and the tail.
+fn flip_between_extensions<A: Scrub>(rounded: fn(usize) -> usize) {
+    let [trace, ..] = traces();
+    let len = trace.peak_live as usize * 3 / 2;
+    let (first, second) = (len / 4 * 2 + 1, 2000 + len % 4 + 3);
+    let mut run = Run::<A>::with_spare(&trace, rounded, first + second);
+    trace.ops[..3000].iter().try_for_each(|&op| run.step(op)).unwrap();
+    scrub_a_little(run.heap());
+    run.extend(first).unwrap();
+    let tail = (len - second) & !3;
+    assert_ne!(tail, len - second);
+    let last_words = (run.capacity - 12..run.capacity).step_by(4);
+    let marks = (run.capacity..tail).step_by(4);
+    let then = |run: &mut Run<A>| run.extend(second).and_then(|()| run.finish(&trace.ops[3000..]));
+    for (words, least) in
+        [(None, 500), (Some(last_words.chain(marks).collect()), 500), (Some(vec![tail]), 8)]
+    {
+        let tally = run.inject(words, then);
+        assert!(tally.silent() == 0 && tally.count(Outcome::Detected) >= least, "{tally}");
+    }
+}
+
+#[test]
+fn no_flip_is_silent_in_a_hardened_heap_that_is_extended() {
+    flip_between_extensions::<HardTlsf>(tlsf_block);
+    flip_between_extensions::<HardHalfFit>(halffit_block);
 }
 
 /// The most words that it misses: of the control data, of the free blocks, and of the marks.

@@ -42,7 +42,8 @@ pub fn statistics_do_not_drift<F: Family>(arena: &mut Arena<'_>) {
     );
 }
 
-/// Growth in place counts toward the peak, and a failed reallocation is one failure.
+/// Growth in place counts toward the peak, and a failed reallocation is one failure. A reset
+/// lowers the peak to what is in use.
 pub fn counters_keep_the_peak_and_the_failures<F: Family>(arena: &mut Arena<'_>) {
     let heap = arena.heap::<F::One>();
     let mut block = heap.take(64);
@@ -55,6 +56,15 @@ pub fn counters_keep_the_peak_and_the_failures<F: Family>(arena: &mut Arena<'_>)
     assert!(!heap.resize(&mut block, usize::MAX));
     heap.give_back(block);
     assert_eq!((heap.counters().peak, heap.counters().failures), (peak, 3));
+
+    let block = heap.take(32);
+    let used = heap.used();
+    heap.reset_peak();
+    heap.give_back(block);
+    assert!(used < peak);
+    assert_eq!((heap.counters().peak, heap.counters().failures), (used, 3));
+    heap.take(64);
+    assert_eq!(heap.counters().peak, 64 + F::One::OVERHEAD);
 }
 
 /// Whatever is written over a freed block, the check reports it and does not follow it. A heap

@@ -15,19 +15,19 @@ const DIRT: u8 = 0xa5;
 const SMALL: Layout = Layout::new::<[u8; 64]>();
 
 #[derive(Clone, Copy)]
-struct Bank {
-    start: usize,
-    len: usize,
+pub(crate) struct Bank {
+    pub(crate) start: usize,
+    pub(crate) len: usize,
 }
 
 impl Bank {
     /// It is dirty, and starts `skew` bytes past a multiple of 64 KiB.
-    fn new(skew: usize, len: usize) -> Self {
+    pub(crate) fn new(skew: usize, len: usize) -> Self {
         let memory = vec![DIRT; len + skew + (64 << 10)].leak().as_mut_ptr();
         Self { start: memory.expose_provenance().next_multiple_of(64 << 10) + skew, len }
     }
 
-    fn contents(self) -> Vec<u8> {
+    pub(crate) fn contents(self) -> Vec<u8> {
         let start = std::ptr::with_exposed_provenance(self.start);
         unsafe { std::slice::from_raw_parts(start, self.len) }.to_vec()
     }
@@ -37,13 +37,13 @@ type Handler = Box<dyn FnOnce()>;
 
 thread_local! {
     /// An interrupt, and how often the lock opens before it comes.
-    static PENDING: Cell<Option<(usize, Handler)>> = const { Cell::new(None) };
+    pub(crate) static PENDING: Cell<Option<(usize, Handler)>> = const { Cell::new(None) };
     /// A bank, and the most of its bytes that have changed under one lock.
-    static WATCHED: Cell<Option<(Bank, usize)>> = const { Cell::new(None) };
+    pub(crate) static WATCHED: Cell<Option<(Bank, usize)>> = const { Cell::new(None) };
 }
 
 /// The interrupt mask of a chip whose one core is this thread.
-struct Mask;
+pub(crate) struct Mask;
 
 // SAFETY: a heap with this lock stays on one thread, and a handler runs between two closures.
 unsafe impl Lock for Mask {
@@ -174,8 +174,8 @@ mod a_refused_call_writes_nothing_and_no_lock_is_held_for_long {
     for_each_family!(family);
 }
 
-type HardTlsf = Tlsf<26, 2, Hardened<NoFault>>;
-type HardHalfFit = steadyheap_halffit::HalfFit<25, 1, Hardened<NoFault>>;
+pub(crate) type HardTlsf = Tlsf<26, 2, Hardened<NoFault>>;
+pub(crate) type HardHalfFit = steadyheap_halffit::HalfFit<25, 1, Hardened<NoFault>>;
 
 #[test]
 fn a_hardened_heap_can_be_scrubbed_while_a_region_joins() {

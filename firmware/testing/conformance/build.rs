@@ -12,7 +12,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for entry in fs::read_dir("src/bin")? {
         let path = entry?.path();
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let map = maps.join(if name == "conformance_small" { "microbit" } else { board });
+        let map = maps.join(if name.starts_with("conformance_small") { "microbit" } else { board });
         println!("cargo::rustc-link-arg-bin={name}=-L{}", map.display());
     }
     println!("cargo::rustc-check-cfg=cfg(board, values(\"mps2\", \"an505\", \"virt\"))");

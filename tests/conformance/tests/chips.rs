@@ -41,9 +41,11 @@ fn expect_passed<F: Family>(heap: &str, output: &str, ram: usize) {
 
 fn conformance(target: Target, board: Board, profile: Profile) {
     let is_small = board == Board::Microbit;
-    let (name, ram) =
-        if is_small { ("conformance_small", 8 << 10) } else { ("conformance", usize::MAX) };
-    let output = output_of(name, target, board, profile);
+    let (names, ram): (&[&str], _) = match is_small {
+        true => (&["conformance_small_tlsf", "conformance_small"], 8 << 10),
+        false => (&["conformance"], usize::MAX),
+    };
+    let output: String = names.iter().map(|name| output_of(name, target, board, profile)).collect();
     macro_rules! family {
         ($heap:ident, $family:ty) => {
             if !is_small || <$family as Family>::One::SCALE == 1 {

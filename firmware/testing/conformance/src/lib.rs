@@ -29,3 +29,18 @@ pub unsafe fn spare_ram() -> &'static mut [u8] {
     // SAFETY: the board has this RAM, the emulator has cleared it, and nothing else uses it.
     unsafe { slice::from_raw_parts_mut(ptr::with_exposed_provenance_mut(start), 16 << 20) }
 }
+
+/// 8 KiB of the micro:bit's own RAM.
+///
+/// # Safety
+///
+/// It is called once.
+pub unsafe fn small_ram() -> &'static mut [u8] {
+    #[repr(align(4096))]
+    struct Ram([u8; 8 << 10]);
+    static mut RAM: Ram = Ram([0; _]);
+
+    let ram = &raw mut RAM;
+    // SAFETY: this is the only reference, as the function is called once.
+    unsafe { &mut (*ram).0 }
+}

@@ -33,8 +33,8 @@ use core::mem::ManuallyDrop;
 use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
-    Addr, Census, Heads, HeadsMut, Marks, Node, Powers, Shape, Shrinking, Span, Store, cold_path,
-    doublings_for, region_methods, round_up,
+    Addr, Census, Filing, Heads, HeadsMut, Marks, Node, Powers, Shape, Shrinking, Span, Store,
+    cold_path, doublings_for, region_methods, round_up,
 };
 use steadyheap_common::{Corruption, RawHeap};
 
@@ -71,8 +71,8 @@ pub const fn orders_for(bytes: usize) -> usize {
 /// - `REGIONS` is the most regions that the heap can have.
 #[repr(C)]
 pub struct Buddy<const ORDERS: usize = DEFAULT_ORDERS, const REGIONS: usize = 1> {
-    lists: Powers<MIN_BLOCK, ORDERS>,
-    memory: Store<Pairs, REGIONS>,
+    pub(crate) lists: Powers<MIN_BLOCK, ORDERS>,
+    pub(crate) memory: Store<Pairs, REGIONS>,
 }
 
 impl<const ORDERS: usize, const REGIONS: usize> Buddy<ORDERS, REGIONS> {
@@ -90,7 +90,7 @@ impl<const ORDERS: usize, const REGIONS: usize> Buddy<ORDERS, REGIONS> {
 
     /// The size of a live block.
     #[cfg_attr(not(tiny), inline(always))]
-    fn size_of(layout: Layout) -> u32 {
+    pub(crate) fn size_of(layout: Layout) -> u32 {
         round_up(layout.size().max(layout.align()) as u32, MIN_BLOCK)
     }
 
@@ -302,8 +302,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize> RawHeap for Buddy<ORDERS,
         };
         // SAFETY: these are the store's own lists, and their tag is 0 (Lists).
         let census = unsafe { self.memory.census(&self.lists, |_| 0, size_of) }?;
-        // Two free buddies would share a mark.
-        Census::verdict(census.marks == census.blocks && census.unlisted_bytes == 0)
+        Census::verdict(Self::accounts_for(&census))
     }
 }
 

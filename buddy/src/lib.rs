@@ -26,6 +26,7 @@
 mod heap;
 mod rounds;
 mod sizing;
+mod slices;
 
 pub use heap::{Buddy, DEFAULT_ORDERS, orders_for};
 pub use sizing::{checked_heap_size, heap_size};

@@ -81,6 +81,15 @@ impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> LockedArrayHeap<
         self.heap().free()
     }
 
+    /// The heap's [`check_slice`](LockedHeap::check_slice): verifies the next part of its own data, in
+    /// bounded time.
+    pub fn check_slice(&'static self) -> Result<crate::Pass, crate::Corruption>
+    where
+        A: crate::CheckInSlices,
+    {
+        self.heap().check_slice()
+    }
+
     /// Calls the algorithm once, in line, and does not run the hook. `reclaim` needs this.
     #[doc(hidden)]
     #[inline(always)]

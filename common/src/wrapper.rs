@@ -132,6 +132,15 @@ macro_rules! impl_wrapper {
                 unsafe { self.inner.__heap() }.free()
             }
 
+            /// The heap's `check_slice`: verifies the next part of its own data, in bounded time.
+            pub fn check_slice(&self) -> Result<$crate::Pass, $crate::Corruption>
+            where
+                A::Raw: $crate::CheckInSlices,
+            {
+                // SAFETY: no block is taken.
+                unsafe { self.inner.__heap() }.check_slice()
+            }
+
             /// The heap's statistics.
             pub fn stats(&self) -> $crate::Stats {
                 // SAFETY: no block is taken.

@@ -33,7 +33,7 @@ use core::marker::PhantomData;
 use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
-    Addr, Census, Heads, HeadsMut, Node, Powers, Shape, Shrinking, Span, Store, cold_path,
+    Addr, Census, Filing, Heads, HeadsMut, Node, Powers, Shape, Shrinking, Span, Store, cold_path,
     doublings_for, extend_method, hidden, largest_region, power_above, region_methods, round_up,
 };
 use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
@@ -77,8 +77,8 @@ pub(crate) const fn padding(align: usize) -> usize {
 /// - `G` may be [`Hardened`], which also limits a region to 512 MiB.
 #[repr(C)]
 pub struct HalfFit<const ORDERS: usize = 27, const REGIONS: usize = 1, G: Guard = Plain> {
-    lists: Powers<MIN_BLOCK, ORDERS, G>,
-    memory: Store<Halves<G>, REGIONS>,
+    pub(crate) lists: Powers<MIN_BLOCK, ORDERS, G>,
+    pub(crate) memory: Store<Halves<G>, REGIONS>,
 }
 
 impl<const ORDERS: usize, const REGIONS: usize, G: Guard> HalfFit<ORDERS, REGIONS, G> {
@@ -108,7 +108,7 @@ impl<const ORDERS: usize, const REGIONS: usize, G: Guard> HalfFit<ORDERS, REGION
     /// `bytes` is the address of a live allocation of this heap, and `layout` is its current
     /// layout.
     #[cfg_attr(not(tiny), inline(always))]
-    unsafe fn locate(&self, bytes: Addr, layout: Layout) -> (Addr, u32) {
+    pub(crate) unsafe fn locate(&self, bytes: Addr, layout: Layout) -> (Addr, u32) {
         let (size, align) = (layout.size(), layout.align());
         if align > MIN_BLOCK as usize {
             let size = power_above((size + padding(align) - 1) as u32);
@@ -382,7 +382,7 @@ unsafe impl<const ORDERS: usize, const REGIONS: usize, G: Guard> RawHeap
         };
         // SAFETY: these are the store's own lists, and their tag is 0 (Lists).
         let census = unsafe { self.memory.census(&self.lists, |_| 0, check) }?;
-        Census::verdict(census.marks == 2 * census.blocks && census.unlisted_bytes == 0)
+        Census::verdict(Self::accounts_for(&census))
     }
 }
 

@@ -28,6 +28,7 @@
 
 mod heap;
 mod sizing;
+mod slices;
 
 pub use heap::{HalfFit, orders_for};
 pub use sizing::{checked_heap_size, heap_size};

@@ -5,7 +5,7 @@ use core::alloc::Layout;
 use core::ptr::NonNull;
 
 use steadyheap_common::internal::{
-    Addr, Census, Heads, Node, Shrinking, extend_method, largest_region, region_methods,
+    Addr, Census, Filing, Heads, Node, Shrinking, extend_method, largest_region, region_methods,
 };
 use steadyheap_common::{Corruption, Guard, Hardened, OnFault, Plain, RawHeap, Scrub};
 
@@ -178,13 +178,7 @@ unsafe impl<const LEVELS: usize, const REGIONS: usize, G: Guard> RawHeap
         };
         // SAFETY: these are the store's own lists, with their tags (Lists).
         let census = unsafe { memory.census(&self.lists, tag, size_of) }?;
-        // A loose block has 4 bytes, and one mark or two.
-        let loose = census.unlisted_bytes / GRANULE;
-        let loose_marks = census.marks.wrapping_sub(2 * census.blocks);
-        Census::verdict(
-            census.unlisted_bytes.is_multiple_of(GRANULE)
-                && (loose..=2 * loose).contains(&loose_marks),
-        )
+        Census::verdict(Self::accounts_for(&census))
     }
 }
 

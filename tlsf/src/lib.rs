@@ -35,6 +35,7 @@ mod heap;
 mod lists;
 mod memory;
 mod resize;
+mod slices;
 mod take;
 
 pub use class::levels_for;
@@ -63,6 +64,24 @@ steadyheap_common::compile_here!(Tlsf);
 ///
 /// assert!(HEAP.allocate(core::alloc::Layout::new::<u32>()).is_err());
 /// assert_eq!(HEAP.counters().failures, 1);
+/// ```
+///
+/// With [`Sliced`] around the algorithm, it can be checked a slice at a time:
+///
+/// ```
+/// use steadyheap_tlsf::{CriticalSection, Heap, Pass, Sliced, Tlsf};
+///
+/// static HEAP: Heap<CriticalSection, Sliced<Tlsf>> = Heap::empty();
+///
+/// while HEAP.check_slice().expect("the heap is damaged") == Pass::Unfinished {}
+/// ```
+///
+/// Without it, that does not compile:
+///
+/// ```compile_fail,E0277
+/// static HEAP: steadyheap_tlsf::Heap = steadyheap_tlsf::Heap::empty();
+///
+/// HEAP.check_slice();
 /// ```
 pub type Heap<L = CriticalSection, A = Tlsf, C = NoCounters, H = NoHook> = LockedHeap<A, L, C, H>;
 

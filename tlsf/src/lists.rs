@@ -128,7 +128,9 @@ impl<const LEVELS: usize, G: Guard> Heads for Lists<LEVELS, G> {
     }
 
     fn count_filled(&self) -> u32 {
-        self.filled.iter().map(|word| word.count_ones()).sum()
+        let mut count = 0;
+        unrolled!(word in [0, 1, 2, 3, 4, 5, 6] { count += self.filled[word as usize].count_ones() });
+        count
     }
 
     #[cfg_attr(not(compact), inline(always))]

@@ -135,7 +135,7 @@ impl<S: Shape, const REGIONS: usize> Store<S, REGIONS> {
     }
 
     /// Returns the address of the first link of `node`.
-    fn links(node: Node) -> Addr {
+    pub(super) fn links(node: Node) -> Addr {
         node.0.wrapping_add_signed(4 * S::LINKS as i32)
     }
 }

@@ -8,6 +8,7 @@ use core::marker::PhantomData;
 use super::address::Addr;
 use super::bits::{bit, bits_after};
 use super::shape::Shape;
+use super::unrolled;
 use crate::guard::Code;
 
 /// The marks of one region, as `Store::marks` returns them.
@@ -117,6 +118,39 @@ impl<S: Shape> Marks<S> {
             count += (unsafe { word.read() } & wanted).count_ones();
         }
         count
+    }
+
+    /// Counts the marks that are set among `cells` cells from the cell with the number `first` on, but
+    /// reads at most eight words. Returns the count, and the number of cells that it has read.
+    ///
+    /// # Safety
+    ///
+    /// `cells` is not 0, and these marks cover an address in each of those cells.
+    pub(super) unsafe fn count_some(&self, first: u32, cells: u32) -> (u32, u32) {
+        let per_word = Self::SPAN / S::CELL;
+        let skipped = first % per_word;
+        let read = cells.min(8 * per_word - skipped);
+        let last = skipped + read - 1;
+        // A hardened heap's marks run from the top of each half of a word. This counts the lower half.
+        let (from_first, after_last) = match S::Guard::HARDENED {
+            true => (0xffff >> skipped, 0xffff_0000 | 0x7fff >> (last % per_word)),
+            false => (bit(skipped) | bits_after(skipped), bits_after(last)),
+        };
+        let (mut count, all) = (0, if S::Guard::HARDENED { 0xffff } else { u32::MAX });
+        unrolled!(index in [0, 1, 2, 3, 4, 5, 6, 7] {
+            if index <= last / per_word {
+                let word = self.origin.wrapping_add((first / per_word + index) as usize);
+                // SAFETY: this word has the mark of one of the cells, which the marks cover.
+                let word = unsafe { word.read() };
+                Self::test(word, 0);
+                let mut wanted = if index == 0 { from_first } else { all };
+                if index == last / per_word {
+                    wanted &= !after_last;
+                }
+                count += (word & wanted).count_ones();
+            }
+        });
+        (count, read)
     }
 
     /// Returns the word that would hold the mark of `addr`, and the mark's bit or bits in it.

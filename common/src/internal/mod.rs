@@ -7,6 +7,7 @@
 //! - `shape`, `marks`, `division` and `store` lay a region out for tlsf, halffit and buddy, and
 //!   `extension` makes one longer.
 //! - `list`, `powers`, `check` and `scrub` keep and verify the free lists of those three.
+//! - `sliceable` says what a check in slices needs of any heap, and `walk` is that of those three.
 //!
 //! A function that reads or writes at an address which it is given is an `unsafe fn`. The safe ones
 //! only compute with addresses, or touch what their own type's private fields vouch for.
@@ -27,14 +28,18 @@ mod region_methods;
 mod regions;
 mod scrub;
 mod shape;
+mod sliceable;
 mod store;
 mod unrolled;
+mod walk;
 mod window;
 mod zero;
 
+pub use crate::__clear_words as clear_words;
 pub use crate::__extend_method as extend_method;
 pub use crate::__region_methods as region_methods;
 pub use crate::__unrolled as unrolled;
+pub use crate::__walk_methods as walk_methods;
 pub use crate::guard::{Code, largest_region, spare};
 pub use crate::raw::{Shrinking, hand_over};
 pub use address::{Addr, Addressing, CODE_LIMIT, LOWEST_ADDR};
@@ -50,7 +55,9 @@ pub use powers::{OpenPowers, Powers, doublings_for, power_above, round_up};
 pub use region::{Native, Region};
 pub use regions::Regions;
 pub use shape::{Shape, Span};
+pub use sliceable::{Call, Sliceable};
 pub use store::{Front, Store};
+pub use walk::{Filing, Forecast, Walk};
 pub use window::Window;
 pub(crate) use zero::zero;
 
@@ -62,9 +69,9 @@ macro_rules! export_shared {
         #[cfg(all(feature = "spin", target_has_atomic = "8"))]
         pub use $crate::Spin;
         pub use $crate::{
-            AllocError, Checked, Corruption, Counters, Counting, CriticalSection, Hook, Lock,
-            LockedArrayHeap, LockedHeap, Misuse, MisuseKind, NoCounters, NoHook, OnMisuse, RawHeap,
-            RegionError, RejectedMemory, Stats, Wiped, init,
+            AllocError, CheckInSlices, Checked, Corruption, Counters, Counting, CriticalSection,
+            Hook, Lock, LockedArrayHeap, LockedHeap, Misuse, MisuseKind, NoCounters, NoHook,
+            OnMisuse, Pass, RawHeap, RegionError, RejectedMemory, Sliced, Stats, Wiped, init,
         };
     };
 }

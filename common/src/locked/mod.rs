@@ -103,7 +103,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
         unsafe { self.with(|state| Stats::of(&state.raw)) }
     }
 
-    /// Verifies the heap's own data. Holds the lock for a time linear in the size of the heap.
+    /// Verifies the heap's own data. Holds the lock for a time linear in the size of the heap, which
+    /// [`check_slice`](Self::check_slice) does not.
     #[cfg_attr(optimised_alone, inline(never))]
     pub fn check(&self) -> Result<(), Corruption> {
         // SAFETY: the closure calls only the algorithm.

@@ -22,6 +22,8 @@ pub enum Operation {
     Maintain,
     /// One step of a hardened heap's check of its data.
     Scrub,
+    /// One slice of the integrity check.
+    CheckSlice,
     /// What an `ArrayHeap` does on its first use.
     SetUp,
 }
@@ -135,7 +137,7 @@ fn role(name: &str) -> Option<Role> {
         ["steadyheap_common", "array", _, "forget_old_home"] => return Some(Role::AfterMove),
         // Its implementations of `GlobalAlloc` only pass the call on.
         ["steadyheap_common", "array", ..] => return None,
-        ["steadyheap_common", "locked" | "placed" | "guard", .., function] => {
+        ["steadyheap_common", "locked" | "placed" | "guard" | "sliced", .., function] => {
             let operation = match function {
                 "attempt" => Allocate,
                 "attempt_at_set" => AllocateInSet,
@@ -144,6 +146,7 @@ fn role(name: &str) -> Option<Role> {
                 "resize" => Resize,
                 "maintain" => Maintain,
                 "scrub" => Scrub,
+                "check_slice" => CheckSlice,
                 _ => return None,
             };
             (Layer::Heap, operation)

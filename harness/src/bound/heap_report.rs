@@ -77,6 +77,7 @@ fn call_name(operation: Operation) -> &'static str {
         Operation::Resize => "resize",
         Operation::Maintain => "maintain",
         Operation::Scrub => "scrub",
+        Operation::CheckSlice => "check_slice",
         Operation::SetUp => "set_up",
     }
 }

@@ -119,6 +119,7 @@ mod memory;
 mod regions;
 mod ring;
 mod shape;
+mod slices;
 mod tables;
 
 pub use heap::Cama;

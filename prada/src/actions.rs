@@ -28,7 +28,7 @@ use steadyheap_common::{Backlog, Geometry};
 use crate::repeat::repeat;
 
 /// There is an octave for each bit of a size.
-const OCTAVES: u32 = u32::BITS;
+pub(crate) const OCTAVES: u32 = u32::BITS;
 
 /// Proof of the offset of an action in [`Actions`], which is also that of its link in a queue.
 ///
@@ -420,53 +420,70 @@ impl<G: Geometry, const ACTIONS: usize> Actions<G, ACTIONS> {
 
     /// Whether a queue is whole, and each member `belongs`. It trusts no link.
     pub(crate) fn verify_queue(&self, place: Place, belongs: impl Fn(&Action) -> bool) -> bool {
-        let member = |action: &Action| u32::from(action.place) == place.0 && belongs(action);
-        // SAFETY: a queue starts with its head, and an action with its link in a queue.
-        unsafe { self.ring_len(place.0, 0, member) == Some(self.len(place)) }
+        Self::ring_len(|id| self.next_in_queue(place, id, &belongs)) == Some(self.len(place))
     }
 
     /// The number of actions in the index, if it is whole. It trusts no link.
     pub(crate) fn verify_index(&self, summary: &Summary) -> Option<usize> {
         (0..OCTAVES).try_fold(0, |sum, ring: u32| {
-            let carries = |action: &Action| {
-                action.owner != 0
-                    && action.from < action.to
-                    && (action.to - action.from).ilog2() == ring
-            };
-            let head = Self::BY_SIZE + Self::LINK * ring;
-            // SAFETY: `ring` is below 32, so `head` is in `by_size`. `IN_INDEX` leads to a link.
-            let len = unsafe { self.ring_len(head, IN_INDEX, carries) }?;
+            let len = Self::ring_len(|id| self.next_in_index(ring, id))?;
             ((summary.octaves >> ring & 1 != 0) == (len != 0)).then_some(sum + len)
         })
     }
 
-    /// The number of members of a ring, if it is closed and each member `belongs`.
-    ///
+    /// The number of members of a ring, if `next` leads around it.
+    fn ring_len(next: impl Fn(Id) -> Option<Id>) -> Option<usize> {
+        let mut id = Id::NONE;
+        for len in 0..=ACTIONS {
+            id = next(id)?;
+            if id == Id::NONE {
+                return Some(len);
+            }
+        }
+        None
+    }
+
+    /// The action behind `id` in a queue, if it links back and `belongs`. [`Id::NONE`] stands for the
+    /// head, in the argument and in the result.
+    pub(crate) fn next_in_queue(
+        &self,
+        place: Place,
+        id: Id,
+        belongs: impl Fn(&Action) -> bool,
+    ) -> Option<Id> {
+        let member = |action: &Action| u32::from(action.place) == place.0 && belongs(action);
+        // SAFETY: a queue starts with its head, and an action with its link in a queue.
+        unsafe { self.next_in_ring(place.0, 0, id, member) }
+    }
+
+    /// The same as [`next_in_queue`](Self::next_in_queue), for an octave of the index.
+    pub(crate) fn next_in_index(&self, octave: u32, id: Id) -> Option<Id> {
+        let octave = octave % OCTAVES;
+        let carries = |action: &Action| {
+            action.owner != 0 && action.to.saturating_sub(action.from) >> octave == 1
+        };
+        // SAFETY: `octave` is below 32, so the head is in `by_size`. `IN_INDEX` leads to a link.
+        unsafe { self.next_in_ring(Self::BY_SIZE + Self::LINK * octave, IN_INDEX, id, carries) }
+    }
+
     /// # Safety
     ///
     /// `head` is the offset of a link in `self`, and `field` that of a link in an action.
-    unsafe fn ring_len(
+    unsafe fn next_in_ring(
         &self,
         head: u32,
         field: u32,
+        id: Id,
         belongs: impl Fn(&Action) -> bool,
-    ) -> Option<usize> {
-        let mut at = head;
-        for len in 0..=ACTIONS {
-            // SAFETY: `at` is the head, or a link that the last round has found to be in an action.
-            let next = u32::from(unsafe { self.at::<Link>(at) }.next);
-            let id = next.wrapping_sub(field) as u16;
-            let is_member = next != head && Self::exists(id) && belongs(&self[Id(id.into())]);
-            // SAFETY: `next` is read only if it is the head, or `field` of an action that exists.
-            if !(is_member || next == head) || at != unsafe { self.at::<Link>(next) }.prev.into() {
-                return None;
-            }
-            if next == head {
-                return Some(len);
-            }
-            at = next;
-        }
-        None
+    ) -> Option<Id> {
+        let at = if id == Id::NONE { head } else { id.0 + field };
+        // SAFETY: `at` is the head, or a link of an action.
+        let next = u32::from(unsafe { self.at::<Link>(at) }.next);
+        let bits = next.wrapping_sub(field) as u16;
+        let id = if next == head { Id::NONE } else { Id(bits.into()) };
+        let is_link = next == head || bits != 0 && Self::exists(bits) && belongs(&self[id]);
+        // SAFETY: `next` is read only if it is the head, or `field` of an action that exists.
+        (is_link && at == unsafe { self.at::<Link>(next) }.prev.into()).then_some(id)
     }
 
     /// Puts `link` into a ring, directly after `behind`.

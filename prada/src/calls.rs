@@ -46,7 +46,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
     /// The header of the block whose user's bytes start at `user`, and their offset from it. The
     /// offset is from 8 bytes to a line, so the header starts the line of the byte before `user`.
     #[cfg_attr(not(compact), inline(always))]
-    fn block_of(&self, user: NonNull<u8>) -> (Addr, u32) {
+    pub(crate) fn block_of(&self, user: NonNull<u8>) -> (Addr, u32) {
         let user = self.memory.regions.address(user);
         let block = (user - 1) & !(Self::LINE - 1);
         (block, user - block)

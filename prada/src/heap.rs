@@ -134,7 +134,8 @@ pub struct Prada<
     /// has started the pool of actions. Only `adopt` raises it.
     pub(crate) capacity: u32,
     /// Invariant CURSOR: this is the header at which `maintain` goes on, or 0 between two passes.
-    /// Only `sweep` writes it, and `dissolve`, which moves it off a header that goes away.
+    /// Only `sweep` writes it, and `dissolve`, which moves it off a header that goes away. Between
+    /// two passes, `slices.rs` borrows it for the length of a call.
     pub(crate) cursor: Addr,
     /// The block that was freed last. It may be gone, so it serves only to name a set.
     pub(crate) last_freed: Addr,

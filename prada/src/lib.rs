@@ -41,6 +41,7 @@ mod heap;
 mod lists;
 mod memory;
 mod repeat;
+mod slices;
 mod steps;
 mod sweep;
 

@@ -17,7 +17,7 @@ use crate::classes::{CLASSES, class_of};
 use crate::memory::{Memory, NO_NEXT};
 
 /// There are as many columns as a word has bits.
-const COLUMNS: u32 = u32::BITS;
+pub(crate) const COLUMNS: u32 = u32::BITS;
 
 /// Runs `$body` for each row but the first, without a loop in the machine code. A build for speed
 /// unrolls a loop of up to four rows itself, and makes the best code of that.
@@ -71,6 +71,18 @@ pub(crate) struct Lists<G: Geometry> {
 #[cfg_attr(not(compact), inline(always))]
 pub(crate) fn set_of<G: Geometry>(addr: Addr) -> u32 {
     addr / G::LINE as u32 % G::SETS as u32
+}
+
+/// The word that has the bits for whose index `is_set` holds. It has no loop, and no 32 copies of
+/// `is_set` either.
+fn bits_where(is_set: impl Fn(u32) -> bool) -> u32 {
+    #[inline(never)]
+    fn byte(first: u32, is_set: &impl Fn(u32) -> bool) -> u32 {
+        let mut bits = 0;
+        unrolled!(bit in [0, 1, 2, 3, 4, 5, 6, 7] { bits |= u32::from(is_set(first + bit)) << bit });
+        bits << first
+    }
+    byte(0, &is_set) | byte(8, &is_set) | byte(16, &is_set) | byte(24, &is_set)
 }
 
 impl<G: Geometry> Lists<G> {
@@ -184,16 +196,22 @@ impl<G: Geometry> Lists<G> {
 
     /// Whether the bitmaps agree with the heads.
     pub(crate) fn are_marked(&self) -> bool {
-        let bits = |count: u32, is_set: &dyn Fn(u32) -> bool| {
-            (0..count).fold(0_u32, |bits, index| bits | u32::from(is_set(index)) << index)
-        };
-        let of_set = |set: u32| bits(CLASSES, &|class| self.head(set, class) != NO_NEXT);
-        let columns = COLUMNS.min(G::SETS as u32);
-        let of_class =
-            |class: u32| bits(columns, &|column| self.in_column(column) >> class & 1 != 0);
-        (0..G::SETS as u32).all(|set| self.filled(set) == of_set(set))
-            && (0..CLASSES).all(|class| self.columns[class as usize] == of_class(class))
-            && self.classes == bits(CLASSES, &|class| self.columns[class as usize] != 0)
+        (0..G::SETS as u32).all(|set| self.is_set_marked(set))
+            && (0..COLUMNS).all(|column| self.is_column_marked(column))
+    }
+
+    /// Whether the bitmap of `set` agrees with its heads.
+    pub(crate) fn is_set_marked(&self, set: u32) -> bool {
+        self.filled(set) == bits_where(|class| self.head(set, class) != NO_NEXT)
+    }
+
+    /// Whether the bits of the column `index` agree with its sets, and the bit of the class `index`
+    /// with its columns.
+    pub(crate) fn is_column_marked(&self, index: u32) -> bool {
+        let columns = |class: u32| self.columns[(class % CLASSES) as usize];
+        let filled = if (index as usize) < G::SETS { self.in_column(index) } else { 0 };
+        filled == bits_where(|class| columns(class) >> index & 1 != 0)
+            && (self.classes >> index & 1 != 0) == (columns(index) != 0)
     }
 
     /// The classes that have a block in any set of `column`.

@@ -45,7 +45,7 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
 
     /// The start of the region that was added after the one which starts at `region`, or of the
     /// first region for `None`. It is 0 if there is no such region.
-    fn region_behind(&self, region: Option<Addr>) -> Addr {
+    pub(crate) fn region_behind(&self, region: Option<Addr>) -> Addr {
         let (mut before, mut found) = (None, 0);
         self.memory.regions.for_each(|next, _| {
             if before == region {

@@ -9,7 +9,7 @@ use std::{env, fs};
 
 use steadyheap_buddy::Buddy;
 use steadyheap_cama::{Cache, Cama, Inline, M7Cache4K, M7Cache8K, M7Cache32K};
-use steadyheap_common::Hardened;
+use steadyheap_common::{Hardened, Sliced};
 use steadyheap_conformance::model::{self, Event, Step};
 use steadyheap_conformance::{self as families, Arena, Family, NoFault, Tested, secrets};
 use steadyheap_halffit::HalfFit;
@@ -111,7 +111,9 @@ macro_rules! targets {
                 entry::<<families::$family as Family>::One>(),
                 entry::<<families::$family as Family>::Many>(),
                 entry::<<families::$family as Family>::Small>(),
-                $(entry::<$more>()),*
+                $(entry::<$more>(),)*
+                entry::<<families::$family as Family>::Sliced>(),
+                entry::<Sliced<<families::$family as Family>::Small>>(),
             ];
             target(stringify!($name), &configurations, input);
         }

@@ -12,7 +12,7 @@ pub mod secrets;
 mod tested;
 
 use steadyheap_cama::{Cache, Inline, spans_for};
-use steadyheap_common::Hardened;
+use steadyheap_common::{CheckInSlices, Hardened, Sliced};
 
 pub use bench::Arena;
 pub use tested::{Locked, NoFault, Tested};
@@ -26,6 +26,8 @@ pub trait Family {
     /// One for three regions of about 1,024 bytes at most, before scaling; or if regions have
     /// no such limit, one with the smallest tables.
     type Small: Tested;
+    /// `Many`, with the check in slices.
+    type Sliced: Tested + CheckInSlices;
 
     /// The size of the [`Arena`] for a case that asks for `bytes`. Only small ones are scaled.
     fn arena(bytes: usize) -> usize {
@@ -40,6 +42,7 @@ impl Family for Tlsf {
     type One = steadyheap_tlsf::Tlsf;
     type Many = steadyheap_tlsf::Tlsf<20, 3>;
     type Small = steadyheap_tlsf::Tlsf<{ steadyheap_tlsf::levels_for(1024) }, 3>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// The Half-Fit heap.
@@ -49,6 +52,7 @@ impl Family for HalfFit {
     type One = steadyheap_halffit::HalfFit;
     type Many = steadyheap_halffit::HalfFit<20, 3>;
     type Small = steadyheap_halffit::HalfFit<{ steadyheap_halffit::orders_for(1024) }, 3>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// The TLSF heap with check bits.
@@ -58,6 +62,7 @@ impl Family for HardenedTlsf {
     type One = steadyheap_tlsf::Tlsf<26, 1, Hardened<NoFault>>;
     type Many = steadyheap_tlsf::Tlsf<20, 3, Hardened<NoFault>>;
     type Small = steadyheap_tlsf::Tlsf<{ steadyheap_tlsf::levels_for(1024) }, 3, Hardened<NoFault>>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// The Half-Fit heap with check bits.
@@ -68,6 +73,7 @@ impl Family for HardenedHalfFit {
     type Many = steadyheap_halffit::HalfFit<20, 3, Hardened<NoFault>>;
     type Small =
         steadyheap_halffit::HalfFit<{ steadyheap_halffit::orders_for(1024) }, 3, Hardened<NoFault>>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// The buddy heap.
@@ -77,6 +83,7 @@ impl Family for Buddy {
     type One = steadyheap_buddy::Buddy;
     type Many = steadyheap_buddy::Buddy<20, 3>;
     type Small = steadyheap_buddy::Buddy<{ steadyheap_buddy::orders_for(1024) }, 3>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// The CAMA heap.
@@ -86,6 +93,7 @@ impl Family for Cama {
     type One = steadyheap_cama::Cama;
     type Many = steadyheap_cama::Cama<Cache, Inline, { spans_for::<Cache>(64 << 10) }, 3>;
     type Small = steadyheap_cama::Cama<Cache<32, 32, 6, 16>, Inline, 2, 3>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// The PRADA heap.
@@ -95,6 +103,7 @@ impl Family for Prada {
     type One = steadyheap_prada::Prada;
     type Many = steadyheap_prada::Prada<Cache, 32, 512, 3>;
     type Small = steadyheap_prada::Prada<Cache<16, 16, 0>, 1, 4, 3>;
+    type Sliced = Sliced<Self::Many>;
 }
 
 /// Calls `$each!(name, Family)` for every heap.
@@ -158,6 +167,8 @@ macro_rules! for_each_case {
         $each!(statistics_do_not_drift, 256 << 10, $($arguments)*);
         $each!(counters_keep_the_peak_and_the_failures, 2 << 10, $($arguments)*);
         $each!(a_write_after_free_is_found_by_the_check, 2 << 10, $($arguments)*);
+        $each!(slices_between_steps_find_no_damage_and_move_no_block, 6 << 10, $($arguments)*);
+        $each!(slices_find_a_write_after_free_while_blocks_come_and_go, 2 << 10, $($arguments)*);
         $each!(random_steps_agree_with_the_model, 6 << 10, $($arguments)*);
     };
 }

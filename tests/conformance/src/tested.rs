@@ -5,8 +5,8 @@ use core::ptr::NonNull;
 
 use steadyheap_cama::{Cama, Tables};
 use steadyheap_common::{
-    AllocError, Corruption, Counters, CriticalSection, Geometry, Hardened, LockedHeap, OnFault,
-    Placement, PlacingHeap, RawHeap,
+    AllocError, CheckInSlices, Corruption, Counters, CriticalSection, Geometry, Guard, Hardened,
+    LockedHeap, OnFault, Placement, PlacingHeap, RawHeap, Sliced,
 };
 use steadyheap_prada::Prada;
 
@@ -112,6 +112,57 @@ impl<G: Geometry, const D: usize, const A: usize, const R: usize> Tested for Pra
 
     fn place(heap: &Locked<Self>, layout: Layout, choice: u32) -> Result<NonNull<u8>, AllocError> {
         place(heap, layout, choice)
+    }
+}
+
+/// Implements [`Tested`] for `Sliced<$heap>`, with a slice after each step and the given further items.
+macro_rules! sliced {
+    ([$($generics:tt)*] $heap:ty, { $($items:tt)* }) => {
+        impl<$($generics)*> Tested for Sliced<$heap>
+        where
+            $heap: Tested,
+        {
+            const SCALE: usize = <$heap>::SCALE;
+            const LEEWAY: usize = <$heap>::LEEWAY;
+            const USES_FREE_BLOCKS: bool = <$heap>::USES_FREE_BLOCKS;
+            const STOPS_AT_DAMAGE: bool = <$heap>::STOPS_AT_DAMAGE;
+            const FILLS_GAPS: bool = <$heap>::FILLS_GAPS;
+            const EXTENDS: bool = <$heap>::EXTENDS;
+            const OVERHEAD: usize = <$heap>::OVERHEAD;
+
+            fn between_steps(heap: &Locked<Self>) {
+                some_slices(heap);
+            }
+
+            $($items)*
+        }
+    };
+}
+
+sliced!([const L: usize, const R: usize, G: Guard] steadyheap_tlsf::Tlsf<L, R, G>, {});
+sliced!([const O: usize, const R: usize, G: Guard] steadyheap_halffit::HalfFit<O, R, G>, {});
+sliced!([const O: usize, const R: usize] steadyheap_buddy::Buddy<O, R>, {});
+sliced!([G: Geometry, T: Tables, const S: usize, const R: usize] Cama<G, T, S, R>, {
+    fn place(heap: &Locked<Self>, layout: Layout, choice: u32) -> Result<NonNull<u8>, AllocError> {
+        place(heap, layout, choice)
+    }
+});
+sliced!([G: Geometry, const D: usize, const A: usize, const R: usize] Prada<G, D, A, R>, {
+    fn catch_up(heap: &Locked<Self>) {
+        while heap.maintain() {}
+    }
+
+    fn place(heap: &Locked<Self>, layout: Layout, choice: u32) -> Result<NonNull<u8>, AllocError> {
+        place(heap, layout, choice)
+    }
+});
+
+/// Runs from none to seven slices. The number follows from the heap's state, so that a pass stands
+/// still through several steps at one time, and gets far at another.
+fn some_slices<A: CheckInSlices>(heap: &Locked<A>) {
+    let choice = (heap.used() as u32).wrapping_mul(0x9e37_79b9) >> 28;
+    for _ in 8..choice {
+        assert_eq!(heap.check_slice().err(), None);
     }
 }
 

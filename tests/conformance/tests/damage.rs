@@ -8,14 +8,16 @@
 use std::alloc::Layout;
 use std::ptr::NonNull;
 
+use steadyheap_common::internal::Sliceable;
+use steadyheap_common::{CheckInSlices, Corruption, Pass, RawHeap, Sliced};
 use steadyheap_conformance::{Family, Tested, for_each_family};
 
 const PAINT: u32 = 0xa5a5_a5a5;
 /// The region has this much of the arena on either side, and is aligned to it.
 const MARGIN: usize = 64 << 10;
 
-fn busy<A: Tested>(region: NonNull<[u8]>) -> Box<A> {
-    let (mut heap, mut rng) = (Box::new(A::EMPTY), fastrand::Rng::with_seed(3));
+fn busy<A: Tested + Sliceable>(region: NonNull<[u8]>) -> Box<Sliced<A>> {
+    let (mut heap, mut rng) = (Box::new(Sliced::<A>::EMPTY), fastrand::Rng::with_seed(3));
     unsafe { heap.add_region(region) }.unwrap();
     let mut live = [None; 96];
     for _ in 0..400 {
@@ -29,8 +31,14 @@ fn busy<A: Tested>(region: NonNull<[u8]>) -> Box<A> {
     heap
 }
 
-/// The flips in the region, and in the control data, that the check finds.
-fn found<A: Tested>() -> [usize; 2] {
+fn quiet_pass(heap: &mut impl CheckInSlices) -> Result<(), Corruption> {
+    while heap.check_slice()? != (Pass::Finished { quiet: true }) {}
+    Ok(())
+}
+
+/// The flips in the region, and in the control data, that the check finds. A pass of slices must find
+/// the same ones.
+fn found<A: Tested + Sliceable>() -> [usize; 2] {
     let words = 1024 * A::SCALE;
     let mut arena = vec![PAINT; words + 3 * MARGIN / 4];
     let skipped = arena.as_ptr().align_offset(MARGIN) + MARGIN / 4;
@@ -40,6 +48,8 @@ fn found<A: Tested>() -> [usize; 2] {
     let is_found = |(word, bit): (*mut u32, u32)| unsafe {
         *word ^= 1 << bit;
         let verdict = (*heap).check();
+        let sliced = quiet_pass(&mut *heap);
+        assert_eq!(verdict.is_err(), sliced.is_err(), "bit {bit}: {verdict:?}, {sliced:?}");
         *word ^= 1 << bit;
         verdict.is_err()
     };

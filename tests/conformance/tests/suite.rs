@@ -82,6 +82,11 @@ macro_rules! family {
                 quickcheck_model::<<$family as Family>::Many>();
                 quickcheck_model::<<$family as Family>::Small>();
             }
+
+            #[test]
+            fn any_steps_with_slices_between_them_agree_with_the_model() {
+                quickcheck_model::<<$family as Family>::Sliced>();
+            }
         }
     };
 }

@@ -8,7 +8,10 @@ use std::alloc::Layout;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use steadyheap_common::{Corruption, Hardened, OnFault, RawHeap, Scrub};
+use steadyheap_common::internal::Sliceable;
+use steadyheap_common::{
+    CheckInSlices, Corruption, Hardened, OnFault, Pass, RawHeap, Scrub, Sliced,
+};
 use steadyheap_faults::{Island, Outcome, Tally, campaign, detected};
 use steadyheap_halffit::HalfFit;
 use steadyheap_replay::{Kind, Op};
@@ -309,4 +312,33 @@ fn a_pass_of_scrubbing_finds_every_flip_but_in_padding_and_loose_blocks() {
     assert!(control <= 2 && free == 0 && marks <= 4, "{control} {free} {marks}");
     let [control, free, marks] = scrub_misses::<HardTlsf>(tlsf_block);
     assert!(control <= 2 && free <= 30 && marks <= 2, "{control} {free} {marks}");
+}
+
+/// Flips each bit of the free blocks' words and of the marks. A quiet pass of slices must find as many
+/// flips as `check()` does, and none that it does not.
+fn slices_match_the_check<A: Sliceable>(name: &str, rounded: fn(usize) -> usize) {
+    type Trial<A> = fn(&mut Run<Sliced<A>>) -> Result<(), Outcome>;
+    let whole: Trial<A> = |run| require(run.heap().check().is_ok(), Outcome::Detected);
+    let pass: Trial<A> = |run| {
+        while run.heap().check_slice().or(Err(Outcome::Detected))? == Pass::Unfinished {}
+        Ok(())
+    };
+    let [trace, ..] = traces();
+    let mut run = Run::<Sliced<A>>::new(&trace, rounded);
+    trace.ops[..3000].iter().try_for_each(|&op| run.step(op)).unwrap();
+    let words = [run.free_words(), run.mark_words()].concat();
+    let [whole, sliced, either] = [&[whole][..], &[pass], &[whole, pass]].map(|trials| {
+        run.inject(Some(words.clone()), |run| trials.iter().try_for_each(|trial| trial(run)))
+    });
+    println!("{name}: check(): {whole}\n{name}: slices: {sliced}");
+    let found = [whole, sliced, either].map(|tally| tally.count(Outcome::Detected));
+    assert!(sliced.silent() == 0 && found[0] > 1000 && found == [found[0]; 3], "{found:?}");
+}
+
+#[test]
+fn a_quiet_pass_of_slices_finds_the_flips_that_the_check_finds() {
+    slices_match_the_check::<Tlsf>("tlsf", tlsf_block);
+    slices_match_the_check::<HalfFit>("halffit", halffit_block);
+    slices_match_the_check::<HardTlsf>("tlsf, hardened", tlsf_block);
+    slices_match_the_check::<HardHalfFit>("halffit, hardened", halffit_block);
 }

@@ -5,6 +5,7 @@ mod extension;
 mod realloc;
 mod regions;
 mod requests;
+mod slices;
 mod statistics;
 
 pub use aligned::*;
@@ -12,6 +13,7 @@ pub use extension::*;
 pub use realloc::*;
 pub use regions::*;
 pub use requests::*;
+pub use slices::*;
 pub use statistics::*;
 
 use crate::{Arena, Family, model, secrets};

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 
 use crate::pages::GENERATED;
-use crate::{banks, bounds, builds, libraries, placement, stack_sharing, workloads};
+use crate::{banks, bounds, builds, libraries, placement, slices, stack_sharing, workloads};
 
 /// What is renewed in one go: a table, or a few that come from the same runs.
 pub struct Table {
@@ -31,6 +31,7 @@ pub const TABLES: &[Table] = &[
     Table::new("flash", BUILDS, 40, builds::flash_table),
     Table::new("cycles", BUILDS, 170, builds::cycle_table),
     Table::new("other-bounds", GENERATED, 30, bounds::of_other_calls),
+    Table::new("slices", GENERATED, 30, slices::bounds),
     Table::new("workloads", GENERATED, 80, workloads::built_in),
     Table::new("banks", GENERATED, 30, banks::banks_table),
     Table::new("stack-sharing", GENERATED, 30, stack_sharing::savings_and_costs),

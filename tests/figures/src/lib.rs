@@ -13,6 +13,7 @@ mod markdown;
 pub mod pages;
 mod placement;
 mod printed;
+pub mod slices;
 mod stack_sharing;
 mod workloads;
 

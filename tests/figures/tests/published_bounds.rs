@@ -113,6 +113,16 @@ fn cama_is_published_within_450_instructions_and_prada_below_that() {
 }
 
 #[test]
+fn each_heap_has_its_published_bounds_when_it_is_checked_in_slices() {
+    let mut table = Published::read("slices").unwrap();
+    let room = table.allowance;
+    for row in steadyheap_figures::slices::rows() {
+        table.check(&row, |new, old| is_within(new, old, room));
+    }
+    table.conclude();
+}
+
+#[test]
 fn a_peer_that_loops_is_unbounded() {
     let report = json(
         "compare - --cpu cortex-m4 --allocator talc,linked_list_allocator --heap 4096",

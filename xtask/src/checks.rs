@@ -13,7 +13,7 @@ use crate::{cargo, run, setup};
 
 /// The firmware packages, each a workspace of its own, and the targets of a run of clippy. Cargo
 /// joins the features of a run's targets, and those for Arm and for RISC-V exclude one another.
-const FIRMWARE: [(&str, &[Target]); 7] = [
+const FIRMWARE: [(&str, &[Target]); 8] = [
     ("firmware", &Target::WITH_FPU),
     ("firmware/testing/conformance", &[Target::V6m]),
     ("firmware/testing/conformance", &[Target::Riscv32imc]),
@@ -21,6 +21,7 @@ const FIRMWARE: [(&str, &[Target]); 7] = [
     ("firmware/testing/guest", &Target::WITH_FPU),
     ("firmware/c", &Target::WITH_FPU),
     ("firmware/starter", &Target::WITH_FPU),
+    ("harness/traces/record/rust", &[Target::V7em]),
 ];
 
 const TEST: &str = "test --locked --workspace";

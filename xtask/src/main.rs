@@ -31,7 +31,7 @@ enum Task {
     },
     /// Measure the figures of the manual anew, and rewrite its tables
     Figures {
-        /// [default: all, but without STEADYHEAP_MORE_TRACES not those of the larger traces]
+        /// [default: all whose traces are at hand; see --list]
         tables: Vec<String>,
         /// Only name the tables, with their pages and the time that each takes
         #[arg(long, conflicts_with = "tables")]
@@ -151,9 +151,12 @@ fn demo(toolchain: &Toolchain) -> Result<()> {
     let program = (Program::Example("collections"), Profile::PUBLISHED);
     let status = boot(toolchain, program, (Board::An386, Target::V7em), 60)?;
     ensure!(status == 0, "the firmware exited with status {status}");
-    println!("\n== Traces of three real libraries, replayed on the same core\n");
+    println!(
+        "\n== Traces of three C libraries, two Rust crates and synthetic drivers, on the same core\n"
+    );
     run(cargo(
-        "run --release --package steadyheap -- compare jansson expat duktape --cpu cortex-m4",
+        "run --release --package steadyheap -- compare \
+         jansson expat duktape prost tiny-skia drivers --cpu cortex-m4",
     ))
 }
 

@@ -50,10 +50,10 @@ fn each_call_of_each_heap_is_found_and_has_the_figures_of_its_function() {
     for elf in &*BUILDS {
         let report = report(elf);
         for (name, further) in [
-            ("MAIN", &["resize"][..]),
+            ("MAIN", &["allocate_align8", "resize", "grow_backward"][..]),
             ("CHECKED", &[]),
             ("FRAMES", &["resize"]),
-            ("HARDENED", &["resize", "scrub"]),
+            ("HARDENED", &["allocate_align8", "resize", "grow_backward", "scrub"]),
             ("PLACED", &["resize", "allocate_in_set", "allocate_placed"]),
         ] {
             let found: BTreeSet<&str> =
@@ -70,6 +70,46 @@ fn each_call_of_each_heap_is_found_and_has_the_figures_of_its_function() {
             assert!(row["assumptions"].to_string().contains("not its exhaustion hook"));
         }
     }
+}
+
+#[test]
+fn tlsf_has_a_second_bound_which_max_align_gives_for_one_function() {
+    for elf in &*BUILDS {
+        let report = report(elf);
+        let [any, low] = ["allocate", "allocate_align8"].map(|it| call(&report, "MAIN", it, false));
+        assert!(any["max_align"].is_null() && low["max_align"] == 8);
+        assert!(number(low, "cycles") < number(any, "cycles"), "{low} {any}");
+        let says_so = |row: &Value| row["assumptions"].to_string().contains("alignments up to 8");
+        assert!(says_so(low) && !says_so(any));
+
+        let function = format!("bound {elf} --function {:#x}", number(any, "address") as u32);
+        for (option, row) in [("", any), ("--max-align 8", low), ("--max-align 4", low)] {
+            let alone = json(&format!("{function} {option}"), "");
+            assert_eq!(
+                [&alone["cycles"], &alone["max_align"]],
+                [&row["cycles"], &row["max_align"]]
+            );
+        }
+    }
+}
+
+#[test]
+fn max_align_is_refused_where_it_cannot_apply() {
+    let elf = Elf::of("over_aligned.s", "m4", "O2");
+    let instructions = |arguments| number(&elf.bound(arguments), "instructions");
+    assert_eq!([instructions("either"), instructions("either --max-align 8")], [7.0, 3.0]);
+    for (arguments, cause) in [
+        ("shares --max-align 8", "runs no code of tlsf that is only for alignments above 8"),
+        ("always --max-align 8", "each of its paths is for an alignment above 8"),
+        ("over_aligned_take --max-align 8", "each of its paths"),
+        ("either --max-align 16", "expected 1, 2, 4 or 8"),
+        ("either --max-align 3", "expected 1, 2, 4 or 8"),
+    ] {
+        let output = elf.run(arguments);
+        assert!(output.status == 2 && output.stderr.contains(cause), "{}", output.stderr);
+    }
+    let output = steadyheap(&format!("bound {} --heap --max-align 8", elf.0.display()), "");
+    assert!(output.status == 2 && output.stderr.contains("cannot be used with"));
 }
 
 #[test]
@@ -129,7 +169,9 @@ fn the_table_and_csv_have_a_line_for_each_call() {
         |options: &str| steadyheap(&format!("bound {elf} --heap --loop-bound 1 {options}"), "");
     let table = run("").stdout;
     assert_eq!(table.lines().filter(|line| line.contains("| 0x")).count(), calls, "{table}");
-    assert!(table.contains("| allocate, first use | ArrayHeap heaps::FRAMES"), "{table}");
+    let words = table.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(words.contains("| allocate, first use | ArrayHeap heaps::FRAMES"), "{table}");
+    assert!(words.contains("| allocate, alignment up to 8 | Heap heaps::MAIN"), "{table}");
     let csv = run("--format csv").stdout;
     assert!(csv.starts_with("call,first_use,layer,static,function,address,cpu,instructions,"));
     assert_eq!(csv.lines().count(), calls + 1);

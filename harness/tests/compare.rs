@@ -153,6 +153,18 @@ fn the_summary_is_the_geometric_mean() {
     assert!((ratios.product::<f64>().sqrt() - mean).abs() < 1e-4);
 }
 
+#[test]
+fn several_traces_have_their_ram_side_by_side() {
+    let arguments = "compare expat drivers --allocator tlsf,talc";
+    let (table, report) = (steadyheap(arguments, "").stdout.replace(' ', ""), json(arguments, ""));
+    assert!(table.contains("|allocator|expat|drivers|\n"), "{table}");
+    for allocator in ["tlsf", "talc"] {
+        let ratio = |row| format!("{:.3}|", number(row, "ram") / number(row, "peak_live"));
+        let cells: String = rows(&report["rows"], allocator).into_iter().map(ratio).collect();
+        assert!(table.contains(&format!("|{allocator}|{cells}\n")), "{table}");
+    }
+}
+
 /// Published figures rest on these, so they must not drift with a dependency.
 #[test]
 fn the_workloads_are_the_same_in_every_run() {
@@ -171,6 +183,9 @@ fn the_workloads_are_the_same_in_every_run() {
         ("jansson", 8_578, 14_519),
         ("expat", 3_587, 14_822),
         ("duktape", 9_374, 98_191),
+        ("prost", 8_111, 29_341),
+        ("tiny-skia", 2_419, 36_812),
+        ("drivers", 8_035, 50_157),
         ("ramp-small", 100_000, 1_600_280),
         ("ramp-large", 10_000, 10_263_944),
         ("peak-small", 200_000, 5_800),

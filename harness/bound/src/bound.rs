@@ -99,6 +99,12 @@ impl Analysis {
         self.code.iter().any(|range| range.contains(&address))
     }
 
+    /// Whether it has no bound because no path returns, or none that is not left out.
+    pub fn never_returns(&self) -> bool {
+        let is_that = |problem: &Problem| problem.cause == Cause::NeverReturns;
+        self.bound.as_ref().is_err_and(|problems| problems.iter().any(is_that))
+    }
+
     /// The size of [`Self::code`].
     pub fn code_bytes(&self) -> u64 {
         self.code.iter().map(|range| range.len() as u64).sum()

@@ -2,6 +2,7 @@
 
 use crate::bare_path::bare_path;
 use crate::image::Image;
+use crate::symbols::Symbol;
 
 /// What a call does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -18,6 +19,8 @@ pub enum Operation {
     Free,
     /// The part of `realloc` that leaves the block where it is.
     Resize,
+    /// The part of `realloc` that takes the free bytes before the block, without the copy.
+    GrowBackward,
     /// One step of the work that a heap has put off.
     Maintain,
     /// One step of a hardened heap's check of its data.
@@ -82,6 +85,8 @@ pub struct Heaps {
     pub after_move: Vec<u32>,
     /// Functions that only code at opt-level 0 calls, since every other level puts them in line.
     pub trivial: Vec<u32>,
+    /// The functions that only a request with an alignment above 8 calls.
+    pub over_aligned: Vec<u32>,
 }
 
 impl Heaps {
@@ -98,9 +103,15 @@ impl Heaps {
                 Some(Role::Loan) => heaps.loans.push(entry),
                 Some(Role::AfterMove) => heaps.after_move.push(entry),
                 Some(Role::Trivial) => heaps.trivial.push(entry),
+                Some(Role::OverAligned) => heaps.over_aligned.push(entry),
                 None => {}
             }
         }
+        // Any request may call a function that has the same code, and so the same address.
+        heaps.over_aligned.retain(|&entry| {
+            let mut names = image.symbols.at(entry).iter().map(Symbol::demangled);
+            names.all(|name| role(&name) == Some(Role::OverAligned))
+        });
         heaps.calls.sort_unstable();
         // The compiler gives functions with the same code one address.
         let mut seen = foldhash::HashSet::default();
@@ -116,6 +127,7 @@ enum Role {
     Loan,
     AfterMove,
     Trivial,
+    OverAligned,
 }
 
 /// The two schemes of mangling agree on a function's crate and its own name. Between those, the
@@ -144,6 +156,7 @@ fn role(name: &str) -> Option<Role> {
                 "attempt_placed" => AllocatePlaced,
                 "release" => Free,
                 "resize" => Resize,
+                "widen" => GrowBackward,
                 "maintain" => Maintain,
                 "scrub" => Scrub,
                 "check_slice" => CheckSlice,
@@ -155,6 +168,9 @@ fn role(name: &str) -> Option<Role> {
         ["steadyheap_banks", "calls", "attempt_with"] => (Layer::Banks, AllocateWith),
         ["steadyheap_banks", "calls", "release"] => (Layer::Banks, Free),
         ["steadyheap_banks", "calls", "resize"] => (Layer::Banks, Resize),
+        ["steadyheap_tlsf", .., function] if function.starts_with("over_aligned_") => {
+            return Some(Role::OverAligned);
+        }
         ["steadyheap_reclaim", _, "Reclaim", "allocate"] => (Layer::Reclaim, Allocate),
         ["steadyheap_reclaim", _, "Reclaim", "recover" | "release"] => return Some(Role::Loan),
         ["steadyheap_plan", _, "Planned", "alloc" | "attempt"] => (Layer::Plan, Allocate),
@@ -212,6 +228,26 @@ mod tests {
         for suffix in [".12", ".specialized.1"] {
             let name = format!("steadyheap_common::locked::LockedHeap<A,L,C,H>::release{suffix}");
             assert_eq!(role(&name), Some(Role::Call(Layer::Heap, Operation::Free)), "{name}");
+        }
+    }
+
+    #[test]
+    fn only_tlsfs_own_functions_are_for_over_aligned_requests() {
+        let legacy = "steadyheap_tlsf::fast::<impl steadyheap_tlsf::heap::Tlsf<_,_,G>>";
+        for owner in [legacy, "<steadyheap_tlsf::heap::Tlsf<16, 3>>"] {
+            for suffix in ["", ".12", ".specialized.1"] {
+                let name = format!("{owner}::over_aligned_take{suffix}");
+                assert_eq!(role(&name), Some(Role::OverAligned), "{name}");
+            }
+        }
+        for name in [
+            "app::over_aligned_buffer",
+            "<steadyheap_tlsf::heap::Tlsf as app::Pool>::over_aligned_buffer",
+            "app::<impl app::Pool for steadyheap_tlsf::heap::Tlsf>::over_aligned_buffer",
+            "<steadyheap_tlsf::heap::Tlsf>::take::<app::over_aligned_buffer>",
+            "steadyheap_tlsf::aligned::<impl steadyheap_tlsf::heap::Tlsf<_,_,G>>::has_room",
+        ] {
+            assert_eq!(role(name), None, "{name}");
         }
     }
 

@@ -12,7 +12,8 @@
 //! ```
 //!
 //! `heap` finds the calls of allocators, `statics` what they work on, and `marks` the bounds that
-//! their loops carry. `stack` walks the same graphs for the stack between checks.
+//! their loops carry. `over_aligned` narrows a bound to alignments up to 8. `stack` walks the same graphs
+//! for the stack between checks.
 //! `observed` and `accesses` use the same decoder for code that was seen to run, and `movable` for code
 //! that is to be copied.
 //!
@@ -37,6 +38,7 @@ mod measure;
 mod movable;
 mod note;
 mod observed;
+mod over_aligned;
 mod problem;
 mod stack;
 mod state;
@@ -59,6 +61,7 @@ pub use image::Image;
 pub use loops::{Shape, UnusedBound};
 pub use movable::check_movable;
 pub use observed::{Block, Pricer};
+pub use over_aligned::LOW_ALIGN;
 pub use problem::{Cause, Problem};
 pub use stack::{Segment, Stacks, analyse_stacks};
 pub use statics::statics_of;

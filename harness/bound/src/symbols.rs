@@ -71,6 +71,12 @@ impl<'a> Symbols<'a> {
         self.all.iter().filter(|symbol| symbol.is_function)
     }
 
+    /// All that name `address`.
+    pub(crate) fn at(&self, address: u32) -> &[Symbol<'a>] {
+        let from = &self.all[self.all.partition_point(|symbol| symbol.start < address)..];
+        &from[..from.partition_point(|symbol| symbol.start == address)]
+    }
+
     pub(crate) fn starts_function(&self, address: u32) -> bool {
         last_from(&self.all, address)
             .is_some_and(|symbol| symbol.start == address && symbol.is_function)

@@ -1,7 +1,7 @@
 //! `steadyheap bound --heap`: a bound for each call of the allocators in a program.
 
 use anyhow::{Result, bail};
-use steadyheap_bound::{Analysis, HeapCall, Heaps, Layer, Operation, statics_of};
+use steadyheap_bound::{Analysis, HeapCall, Heaps, LOW_ALIGN, Layer, Operation, statics_of};
 
 use super::Job;
 use super::heap_report::{self, Row};
@@ -102,16 +102,31 @@ fn rows(job: &Job<'_>, heaps: &Heaps) -> Result<Vec<Row>> {
                  is set up; that is not included",
             );
         }
-        let mut row = |is_first_use: bool, analysis: Analysis| {
+        let row = |is_first_use: bool, max_align: Option<u32>, analysis: Analysis| {
             let (statics, scope) = (statics.clone(), scope.clone());
-            rows.push(Row { call, is_first_use, statics, scope, analysis });
+            Row { call, is_first_use, max_align, statics, scope, analysis }
         };
         let whole = job.analyse(call.entry, &first)?;
         let sets_up = heaps.set_up.iter().any(|&entry| whole.runs(entry));
+        let mut uses = Vec::new();
         if sets_up && !is_set_up {
-            row(false, job.analyse(call.entry, &later)?);
+            uses.push((row(false, None, job.analyse(call.entry, &later)?), &later));
         }
-        row(sets_up, whole);
+        uses.push((row(sets_up, None, whole), &first));
+
+        let mut narrower = Vec::new();
+        for (any, stated) in uses.iter().filter(|_| call.operation == Operation::Allocate) {
+            if let Some(stated) = heaps.without_over_aligned(&any.analysis, stated) {
+                narrower.push(row(
+                    any.is_first_use,
+                    Some(LOW_ALIGN),
+                    job.analyse(call.entry, &stated)?,
+                ));
+            }
+        }
+        rows.extend(uses.into_iter().map(|(row, _)| row));
+        // What stands in the way of one of these is reported with the row for any alignment.
+        rows.extend(narrower.into_iter().filter(|row| row.analysis.bound.is_ok()));
     }
     Ok(rows)
 }

@@ -14,6 +14,8 @@ use crate::output::{self, Format, Record, grouped};
 pub struct Row {
     pub call: HeapCall,
     pub is_first_use: bool,
+    /// The highest alignment that it holds for; `None` for any.
+    pub max_align: Option<u32>,
     /// The statics that it is known to serve.
     pub statics: Vec<String>,
     /// What it leaves out, in words.
@@ -26,8 +28,8 @@ pub fn render(job: &Job<'_>, rows: &[Row]) -> Result<String> {
         .iter()
         .filter_map(|row| {
             let (entry, bound) = (row.call.entry, row.analysis.bound.as_ref().ok()?);
-            let code_bytes = row.analysis.code_bytes();
-            Some((row, Report { job, entry, bound, code_bytes, scope: &row.scope }))
+            let (code_bytes, max_align) = (row.analysis.code_bytes(), row.max_align);
+            Some((row, Report { job, entry, bound, code_bytes, max_align, scope: &row.scope }))
         })
         .collect();
     let records = || {
@@ -59,8 +61,10 @@ pub fn render(job: &Job<'_>, rows: &[Row]) -> Result<String> {
 }
 
 fn identity(row: &Row) -> Record {
+    // A name of its own, so that nobody who looks for `allocate` gets a bound for only some calls.
+    let limit = row.max_align.map(|align| format!("_align{align}")).unwrap_or_default();
     output::record([
-        ("call", json!(call_name(row.call.operation))),
+        ("call", json!(call_name(row.call.operation).to_owned() + &limit)),
         ("first_use", json!(row.is_first_use)),
         ("layer", json!(layer_name(row.call.layer))),
         ("static", json!((!row.statics.is_empty()).then(|| row.statics.join(", ")))),
@@ -75,6 +79,7 @@ fn call_name(operation: Operation) -> &'static str {
         Operation::AllocateWith => "allocate_with",
         Operation::Free => "free",
         Operation::Resize => "resize",
+        Operation::GrowBackward => "grow_backward",
         Operation::Maintain => "maintain",
         Operation::Scrub => "scrub",
         Operation::CheckSlice => "check_slice",
@@ -112,7 +117,9 @@ fn text(job: &Job<'_>, rows: &[Row], reports: &[(&Row, Report<'_>)]) -> Result<S
             owner += &format!(" {}", row.statics.join(", "));
         }
         let first = if row.is_first_use { ", first use" } else { "" };
-        let name = call_name(row.call.operation).replace('_', " ") + first;
+        let limit = row.max_align.map(|align| format!(", alignment up to {align}"));
+        let name =
+            call_name(row.call.operation).replace('_', " ") + first + &limit.unwrap_or_default();
         let mut cells = vec![name, owner, format!("{:#x}", row.call.entry)];
         if let Ok(bound) = &row.analysis.bound {
             let (time, masked) = (bound.time, bound.masked.longest);

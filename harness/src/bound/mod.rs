@@ -9,9 +9,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use steadyheap_bound::{
-    Analysis, Assumptions, Attributes, Core, Heaps, Image, Model, Problem, Shape, analyse,
+    Analysis, Assumptions, Attributes, Core, Heaps, Image, LOW_ALIGN, Model, Problem, Shape,
+    analyse,
 };
 
 use crate::output::{self, Format};
@@ -47,6 +48,10 @@ pub struct Args {
     /// Find the calls of the program's heaps, and bound each
     #[arg(long, group = "what")]
     heap: bool,
+
+    /// State that the function asks tlsf for no alignment above 8, which makes its bound tighter
+    #[arg(long, value_name = "BYTES", conflicts_with = "heap", value_parser = low_align)]
+    max_align: Option<u32>,
 
     /// The core. Cycles are given for Cortex-M0, M0+, M3, M4 and M23 [default: what the file was
     /// built for]
@@ -85,6 +90,17 @@ pub struct Args {
     /// How to print the figures
     #[arg(long, default_value = "table")]
     format: Format,
+}
+
+/// Any alignment up to 8 has the same bound.
+fn low_align(text: &str) -> Result<u32, String> {
+    match text.parse::<u32>() {
+        Ok(align) if align.is_power_of_two() && align <= LOW_ALIGN => Ok(LOW_ALIGN),
+        _ => {
+            Err("expected 1, 2, 4 or 8. Without this option, a bound holds for any alignment"
+                .into())
+        }
+    }
 }
 
 /// What the user states about control flow.
@@ -161,6 +177,27 @@ impl Job<'_> {
         analyse(self.image, entry, self.args.model(self.cpu.core()), assumptions, self.args.path)
     }
 
+    /// The analysis for `--max-align` of the function at `entry`, whose analysis without it is `whole`.
+    fn narrow(&self, heaps: &Heaps, entry: u32, whole: Analysis) -> Result<Analysis> {
+        let error = format!("--max-align does not apply to {}", self.image.place(entry));
+        let Some(stated) = heaps.without_over_aligned(&whole, &self.assumptions) else {
+            // Such code may lie behind what is refused.
+            ensure!(
+                whole.bound.is_err(),
+                "{error}: it runs no code of tlsf that is only for alignments above 8. Leave the \
+                 option out, and the bound holds for any alignment"
+            );
+            return Ok(whole);
+        };
+        let narrow = self.analyse(entry, &stated)?;
+        ensure!(
+            !heaps.over_aligned.contains(&entry)
+                && (!narrow.never_returns() || whole.never_returns()),
+            "{error}: each of its paths is for an alignment above 8"
+        );
+        Ok(narrow)
+    }
+
     /// Reports each `--loop-bound` that is for no loop of any of `analyses`, which are those of `what`.
     fn check_loop_bounds(&self, what: &str, analyses: &[&Analysis]) -> Result<()> {
         for stated in &self.args.loop_bound {
@@ -207,15 +244,18 @@ pub fn run(args: &Args) -> Result<()> {
     let job = Job { args, image, cpu, assumptions: args.assumptions(image, &heaps)? };
     let Some(entry) = entry else { return heap::run(&job, &heaps) };
 
-    let analysis = job.analyse(entry, &job.assumptions)?;
+    let mut analysis = job.analyse(entry, &job.assumptions)?;
+    if args.max_align.is_some() {
+        analysis = job.narrow(&heaps, entry, analysis)?;
+    }
     job.check_loop_bounds(&image.place(entry), &[&analysis])?;
     let bound = match &analysis.bound {
         Ok(bound) => bound,
         Err(problems) => bail!(CheckFailed(refusal(image, entry, problems))),
     };
     warn_of_shapes(image, &bound.loops);
-    let code_bytes = analysis.code_bytes();
-    output::print(&Report { job: &job, entry, bound, code_bytes, scope: &[] }.render()?)
+    let (code_bytes, max_align) = (analysis.code_bytes(), args.max_align);
+    output::print(&Report { job: &job, entry, bound, code_bytes, max_align, scope: &[] }.render()?)
 }
 
 /// A bound that counts the source's rounds is too low for some compiled loops.

@@ -15,6 +15,8 @@ pub struct Report<'a> {
     pub entry: u32,
     pub bound: &'a Bound,
     pub code_bytes: u64,
+    /// The highest alignment that it holds for; `None` for any.
+    pub max_align: Option<u32>,
     /// What the function leaves out of the call that it stands for.
     pub scope: &'a [&'a str],
 }
@@ -53,6 +55,7 @@ impl Report<'_> {
             record.insert("assumptions".to_owned(), json!(self.assumptions()));
             record.extend(args.path.then(|| ("path".to_owned(), json!(self.path_records()))));
         }
+        record.insert("max_align".to_owned(), json!(self.max_align));
         record
     }
 
@@ -96,11 +99,13 @@ impl Report<'_> {
 
     fn text(&self) -> Result<String> {
         let (bound, args) = (self.bound, self.job.args);
+        let limit = self.max_align.map(|align| format!(", for alignments up to {align}"));
         let mut text = format!(
-            "{} at {:#x}, on {}\n\n",
+            "{} at {:#x}, on {}{}\n\n",
             self.job.image.place(self.entry),
             self.entry,
-            self.job.cpu.name()
+            self.job.cpu.name(),
+            limit.unwrap_or_default()
         );
         let rows = [("longest path", bound.time), ("interrupts masked", bound.masked.longest)].map(
             |(name, count)| {

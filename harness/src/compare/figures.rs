@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use steadyheap_bound::{Count, LOW_ALIGN};
 use steadyheap_replay::{Kind, Op, Subject};
 
 use super::profile::Profile;
@@ -56,6 +57,39 @@ impl Cost {
     }
 }
 
+/// A static bound, and the dearest of the calls that it is for.
+#[derive(Clone, Copy)]
+pub struct Worst {
+    /// In instructions, and in cycles.
+    pub seen: [Option<u32>; 2],
+    pub bound: Option<Count>,
+}
+
+impl Worst {
+    /// Of the allocations with an alignment up to 8. The costs belong to the first of `ops`.
+    pub fn of_low_align(bound: Count, ops: &[Op], instructions: &[u32], cycles: &[u32]) -> Self {
+        let is_own = |op: &Op| op.kind == Kind::Alloc && 1 << op.align_log2 <= LOW_ALIGN;
+        let seen = [instructions, cycles].map(|costs| {
+            ops.iter().zip(costs).filter(|(op, _)| is_own(op)).map(|(_, &cost)| cost).max()
+        });
+        Self { seen, bound: Some(bound) }
+    }
+
+    fn with(self, other: Self) -> Self {
+        Self { seen: [0, 1].map(|unit| self.seen[unit].max(other.seen[unit])), ..self }
+    }
+
+    /// The bound in instructions, and in cycles.
+    pub fn limits(&self) -> [Option<u64>; 2] {
+        [self.bound.map(|bound| bound.instructions), self.bound.map(|bound| bound.cycles)]
+    }
+
+    fn is_above_bound(&self) -> bool {
+        let mut both = self.seen.into_iter().zip(self.limits());
+        both.any(|(seen, limit)| seen.zip(limit).is_some_and(|(seen, it)| u64::from(seen) > it))
+    }
+}
+
 /// A replay that served every request.
 pub struct Fit {
     pub heap: u64,
@@ -73,6 +107,8 @@ pub struct Calls {
     pub measured: [Option<Cost>; 3],
     pub cycles: [Option<Cost>; 3],
     pub bounds: Option<Bounds>,
+    /// Of the allocations with an alignment up to 8, if the allocator has a bound apart for those.
+    pub low_align: Option<Worst>,
 }
 
 impl Calls {
@@ -86,20 +122,24 @@ impl Calls {
             measured: each(|calls| calls.measured),
             cycles: each(|calls| calls.cycles),
             bounds: all.first().and_then(|calls| calls.bounds),
+            low_align: all.iter().filter_map(|calls| calls.low_align).reduce(Worst::with),
         }
+    }
+
+    /// Of allocating and of freeing; `None` on a machine that derives no bounds.
+    pub fn worst(&self) -> Option<[Worst; 2]> {
+        let bounds = self.bounds?;
+        Some([0, 1].map(|kind| Worst {
+            seen: [self.measured[kind], self.cycles[kind]].map(|cost| cost.map(|cost| cost.max)),
+            bound: bounds[kind],
+        }))
     }
 
     /// Names a kind of call that cost more than its static bound.
     pub fn above_bound(&self) -> Option<&'static str> {
-        let above =
-            |cost: Option<Cost>, bound: u64| cost.is_some_and(|cost| u64::from(cost.max) > bound);
-        let kind = self.bounds?.iter().enumerate().position(|(kind, bound)| {
-            bound.is_some_and(|bound| {
-                above(self.measured[kind], bound.instructions)
-                    || above(self.cycles[kind], bound.cycles)
-            })
-        });
-        Some(KIND_NAMES[kind?])
+        let low_align = self.low_align.map(|worst| ("alloc with an alignment up to 8", worst));
+        let mut all = KIND_NAMES.into_iter().zip(self.worst()?).chain(low_align);
+        all.find(|(_, worst)| worst.is_above_bound()).map(|(name, _)| name)
     }
 }
 
@@ -149,14 +189,28 @@ mod tests {
     #[test]
     fn a_call_above_either_bound_is_noticed() {
         let free = |cost| [None, Cost::of(vec![1, cost]), None];
-        let bounds = Some([None, Some(steadyheap_bound::Count { instructions: 10, cycles: 20 })]);
+        let bounds = Some([None, Some(Count { instructions: 10, cycles: 20 })]);
         let verdict = |instructions, cycles| {
-            Calls { measured: free(instructions), cycles: free(cycles), bounds }.above_bound()
+            Calls { measured: free(instructions), cycles: free(cycles), bounds, low_align: None }
+                .above_bound()
         };
         assert_eq!(
             [verdict(10, 20), verdict(11, 20), verdict(10, 21)],
             [None, Some("free"), Some("free")]
         );
+    }
+
+    #[test]
+    fn only_an_allocation_with_a_low_alignment_is_held_to_the_tighter_bound() {
+        let verdict = |kind, align_log2, instructions, cycles| {
+            let ops = [Op { kind, slot: 0, size: 8, align_log2, set: None }];
+            let bound = Count { instructions: 10, cycles: 20 };
+            let low_align = Some(Worst::of_low_align(bound, &ops, &[instructions], &[cycles]));
+            Calls { bounds: Some([None; 2]), low_align, ..Calls::default() }.above_bound().is_some()
+        };
+        assert!(verdict(Kind::Alloc, 3, 11, 20) && verdict(Kind::Alloc, 0, 10, 21));
+        assert!(!verdict(Kind::Alloc, 3, 10, 20) && !verdict(Kind::Alloc, 4, 11, 21));
+        assert!(!verdict(Kind::Realloc, 0, 11, 21));
     }
 
     #[test]

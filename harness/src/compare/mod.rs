@@ -19,7 +19,7 @@ use crate::machine::{BuildOptions, Cpu, Job, Machine};
 use crate::output::{self, Format};
 use crate::trace::{Reading, Trace};
 use crate::{CheckFailed, help, jobs, units, workloads};
-use figures::{Calls, Cost, Fit, Row, Summary};
+use figures::{Calls, Cost, Fit, Row, Summary, Worst};
 use profile::Profile;
 use report::Comparison;
 
@@ -149,10 +149,13 @@ fn measure(args: &Args, machine: &dyn Machine, job: Job<'_>, jobs: usize) -> Res
         .as_ref()
         .map(|_| Profile::take(machine, job, cycles.as_ref().unwrap_or(&costs), jobs));
     let profile = profile.transpose()?;
+    let (ops, cycles) = (&job.trace.ops, cycles.unwrap_or_default());
+    let low_align = machine.low_align_bound(job.subject);
     let calls = Calls {
-        measured: Cost::by_kind(&job.trace.ops, &costs),
-        cycles: Cost::by_kind(&job.trace.ops, &cycles.unwrap_or_default()),
+        measured: Cost::by_kind(ops, &costs),
+        cycles: Cost::by_kind(ops, &cycles),
         bounds: machine.bounds(job.subject),
+        low_align: low_align.map(|bound| Worst::of_low_align(bound, ops, &costs, &cycles)),
     };
     if let Some(kind) = calls.above_bound() {
         bail!(CheckFailed(format!("a call of {kind} cost more than its static bound")));

@@ -3,11 +3,18 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::figures::{Calls, Cost, Row, Summary};
+use super::figures::{Calls, Cost, Row, Summary, Worst};
 use crate::machine::{Build, Cpu, KIND_NAMES};
 use crate::output::{self, Format, Record, grouped};
 
 const UNBOUNDED: &str = "unbounded";
+
+/// The title of the table of bounds.
+pub const BOUNDS: &str =
+    "The worst call seen / the bound for any call, derived from the machine code";
+
+/// The most traces in one table, so that it fits a terminal.
+const TRACES_ABREAST: usize = 6;
 
 pub struct Comparison<'a> {
     pub cpu: Cpu,
@@ -67,6 +74,10 @@ impl Comparison<'_> {
             text +=
                 &table(["RAM", "fragmentation"], rows.iter().flat_map(|row| self.row_lines(row)));
         }
+        if traces.len() > 1 {
+            text += "RAM / live bytes, trace by trace\n\n";
+            text.extend(traces.chunks(TRACES_ABREAST).map(ram_table));
+        }
         if traces.len() > 1 && !self.summaries.is_empty() {
             text += &format!(
                 "All {} traces: geometric mean of RAM, mean of the means\n\n",
@@ -78,21 +89,8 @@ impl Comparison<'_> {
             });
             text += &table(["RAM / live", "control"], lines);
         }
-        let bounds: Vec<Vec<String>> =
-            self.summaries.iter().filter_map(|it| bound_line(it, self.cpu)).collect();
-        if !bounds.is_empty() {
-            text +=
-                "The worst call seen / the bound for any call, derived from the machine code\n\n";
-            let header = [
-                "allocator",
-                "alloc instructions",
-                "alloc cycles",
-                "free instructions",
-                "free cycles",
-            ];
-            let is_known = |title: &&str| self.cpu.has_cycles() || !title.ends_with("cycles");
-            let header: Vec<&str> = header.into_iter().filter(is_known).collect();
-            text += &(output::table(&header, 1, bounds) + "\n");
+        if let Some((header, lines)) = self.bounds() {
+            text += &format!("{BOUNDS}\n\n{}\n", output::table(&header, 1, lines));
         }
         let late = self.rows.iter().filter(|row| row.is_out_of_time()).filter_map(Row::complaint);
         for warning in late.chain(self.left_out()) {
@@ -100,6 +98,15 @@ impl Comparison<'_> {
         }
         text += "RAM: bytes of heap and control data. Calls: mean / 99th percentile / maximum, lock included.\n";
         text + &self.method() + "\n"
+    }
+
+    /// The header and the lines of the table of bounds, unless there are none.
+    pub fn bounds(&self) -> Option<(Vec<&'static str>, Vec<Vec<String>>)> {
+        let units = 1 + usize::from(self.cpu.has_cycles());
+        let alloc = &["alloc instructions", "alloc cycles"][..units];
+        let free = &["free instructions", "free cycles"][..units];
+        let lines: Vec<_> = self.summaries.iter().flat_map(|it| bound_lines(it, units)).collect();
+        (!lines.is_empty()).then(|| ([&["allocator"], alloc, free].concat(), lines))
     }
 
     /// How the calls were measured, and on which code.
@@ -142,19 +149,35 @@ fn table([first, second]: [&str; 2], lines: impl Iterator<Item = Vec<String>>) -
         + "\n"
 }
 
-fn bound_line(summary: &Summary, cpu: Cpu) -> Option<Vec<String>> {
-    let cell = |seen: Option<Cost>, bound: Option<u64>| {
-        let seen = seen.map_or("-".to_owned(), |cost| grouped(cost.max.into()));
+/// A line for each allocator, and a column for each of `traces`.
+fn ram_table(traces: &[&[Row<'_>]]) -> String {
+    let names: Vec<String> =
+        traces.iter().map(|rows| rows[0].trace.name.escape_debug().to_string()).collect();
+    let header: Vec<&str> = ["allocator"].into_iter().chain(names.iter().map(|it| &**it)).collect();
+    let cell = |row: &Row<'_>| row.ratio().map_or("-".to_owned(), |ratio| format!("{ratio:.3}"));
+    let line = |(index, row): (usize, &Row<'_>)| {
+        let cells = traces.iter().map(|rows| cell(&rows[index]));
+        [row.subject.name.to_owned()].into_iter().chain(cells).collect()
+    };
+    output::table(&header, 1, traces[0].iter().enumerate().map(line)) + "\n"
+}
+
+/// One line, and a second one if the allocator has a tighter bound for low alignments.
+fn bound_lines(summary: &Summary, units: usize) -> Vec<Vec<String>> {
+    let Some([alloc, free]) = summary.calls.worst() else { return Vec::new() };
+    let cell = |(seen, bound): (Option<u32>, Option<u64>)| {
+        let seen = seen.map_or("-".to_owned(), |cost| grouped(cost.into()));
         format!("{seen} / {}", bound.map_or(UNBOUNDED.to_owned(), grouped))
     };
-    let mut line = vec![summary.subject.name.to_owned()];
-    for (kind, bound) in summary.calls.bounds?.into_iter().enumerate() {
-        line.push(cell(summary.calls.measured[kind], bound.map(|bound| bound.instructions)));
-        if cpu.has_cycles() {
-            line.push(cell(summary.calls.cycles[kind], bound.map(|bound| bound.cycles)));
-        }
+    let line = |label: &str, alloc: Worst| {
+        let cells = |worst: Worst| worst.seen.into_iter().zip(worst.limits()).take(units).map(cell);
+        let name = summary.subject.name.to_owned() + label;
+        [name].into_iter().chain(cells(alloc)).chain(cells(free)).collect()
+    };
+    match summary.calls.low_align {
+        None => vec![line("", alloc)],
+        Some(low) => vec![line("", alloc), line(", alignment up to 8", low)],
     }
-    Some(line)
 }
 
 pub fn cost_cell(cost: Option<Cost>) -> String {
@@ -216,6 +239,14 @@ fn add_calls(record: &mut Record, calls: Calls, cpu: Cpu) {
             if cpu.has_cycles() { cycles } else { Value::Null },
         );
     }
+    let [max, cycles_max] = calls.low_align.map(|worst| worst.seen).unwrap_or_default();
+    let [bound, cycles_bound] = calls.low_align.map(|worst| worst.limits()).unwrap_or_default();
+    record.extend(output::record([
+        ("alloc_align8_max", json!(max)),
+        ("alloc_align8_cycles_max", json!(cycles_max)),
+        ("alloc_align8_bound", json!(bound)),
+        ("alloc_align8_cycles_bound", json!(cycles_bound.filter(|_| cpu.has_cycles()))),
+    ]));
 }
 
 fn fragmentation(row: &Row<'_>) -> Option<f64> {

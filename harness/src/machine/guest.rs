@@ -9,7 +9,9 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use steadyheap_bound::{Accesses, Assumptions, Cause, Core, Count, Image, Model, Pricer, analyse};
+use steadyheap_bound::{
+    Accesses, Assumptions, Cause, Core, Count, Heaps, Image, Model, Pricer, analyse,
+};
 use steadyheap_cross::{Board, Ending, Program, Qemu, Toolchain};
 use steadyheap_replay::wire::{
     self, GUEST_HEAP_BYTES, GUEST_SLOTS, JOB_FILE, Mode, RESULT_FILE, RETURN_MARK, Report,
@@ -45,12 +47,18 @@ struct Code {
     /// Whether it followed every instruction, calls through a register included.
     is_followed: bool,
     bounds: Bounds,
+    low_align_bound: Option<Count>,
 }
 
 impl Code {
-    fn of(subject: &Subject, image: &Image<'_>, model: Model) -> Result<Self> {
-        let mut code =
-            Self { entries: Vec::new(), ranges: Vec::new(), is_followed: true, bounds: [None; 2] };
+    fn of(subject: &Subject, image: &Image<'_>, heaps: &Heaps, model: Model) -> Result<Self> {
+        let mut code = Self {
+            entries: Vec::new(),
+            ranges: Vec::new(),
+            is_followed: true,
+            bounds: [None; 2],
+            low_align_bound: None,
+        };
         let mut assumptions = Assumptions::default();
         if let Some(bound) = subject.loop_bound {
             assumptions.add_loop_bound(image, &bound.to_string())?;
@@ -61,6 +69,12 @@ impl Code {
             let analysis = analyse(image, entry, model, &assumptions, false)?;
             let mut problems = analysis.bound.as_ref().err().into_iter().flatten();
             code.is_followed &= problems.all(|problem| matches!(problem.cause, Cause::Loop(_)));
+            if name == KIND_NAMES[Kind::Alloc as usize]
+                && let Some(stated) = heaps.without_over_aligned(&analysis, &assumptions)
+            {
+                let narrow = analyse(image, entry, model, &stated, false)?;
+                code.low_align_bound = narrow.bound.ok().map(|bound| bound.time);
+            }
             code.entries.push(entry);
             code.ranges.extend(analysis.code);
             bounds.push(analysis.bound.ok().map(|bound| bound.time));
@@ -90,9 +104,10 @@ impl Guest {
         let elf = Toolchain::find_for(&[target])?.build_in(Program::Guest, target, profile)?;
         let elf_bytes = fs::read(&elf).context("cannot read the guest")?;
         let (image, model) = (Image::parse(&elf_bytes)?, Model::new(core));
+        let heaps = Heaps::find(&image);
         let code = SUBJECTS
             .iter()
-            .map(|subject| Code::of(subject, &image, model))
+            .map(|subject| Code::of(subject, &image, &heaps, model))
             .collect::<Result<_>>()?;
         Ok(Self { board: Board::large(target), elf, elf_bytes, model, code, time_limit })
     }
@@ -218,6 +233,10 @@ impl Machine for Guest {
 
     fn bounds(&self, subject: usize) -> Option<Bounds> {
         Some(self.code[subject].bounds)
+    }
+
+    fn low_align_bound(&self, subject: usize) -> Option<Count> {
+        self.code[subject].low_align_bound
     }
 }
 

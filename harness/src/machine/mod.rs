@@ -149,6 +149,11 @@ pub trait Machine: Sync {
     fn bounds(&self, _subject: usize) -> Option<Bounds> {
         None
     }
+
+    /// The bound of allocating with an alignment up to 8, if the allocator has one apart.
+    fn low_align_bound(&self, _subject: usize) -> Option<Count> {
+        None
+    }
 }
 
 /// `time_limit` applies to each replay under QEMU.

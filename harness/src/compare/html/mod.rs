@@ -8,7 +8,7 @@ use plotters::style::{BLACK, Color, RGBColor};
 
 use super::figures::{Calls, Fit, Row};
 use super::profile::{Profile, WATCHED_CALLS};
-use super::report::{Comparison, cost_cell};
+use super::report::{BOUNDS, Comparison, cost_cell};
 use crate::machine::{Cpu, KIND_NAMES};
 use crate::output::grouped;
 use charts::{Dot, Line, colour};
@@ -81,6 +81,13 @@ fn overview(comparison: &Comparison<'_>, order: &[Row<'_>], unit: &str) -> Resul
                 "the machine code. A ring is only the worst call seen."
             }
             (PreEscaped(charts::overview(&dots, &format!("{unit} of the worst alloc or free"))?))
+        }
+        @if let Some((header, lines)) = comparison.bounds() {
+            h3 { (BOUNDS) }
+            .wide { table {
+                tr { @for title in header { th { (title) } } }
+                @for line in lines { tr { @for cell in line { td { (cell) } } } }
+            } }
         }
     })
 }

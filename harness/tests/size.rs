@@ -24,6 +24,29 @@ fn the_need_is_tight_and_the_other_sizes_work() {
     );
 }
 
+/// A firmware that was sized with an earlier release must still run. The sizes are those that `size`
+/// recommended before tlsf listed the gaps of aligned blocks, with the usual margin and with none. Never renew them.
+#[test]
+fn a_heap_that_an_earlier_release_recommended_still_runs_its_trace() {
+    for (trace, heaps) in [
+        ("jansson", [20_480, 16_128]),
+        ("expat", [21_504, 17_408]),
+        ("duktape", [129_024, 102_400]),
+        ("prost", [39_936, 31_232]),
+        ("tiny-skia", [47_104, 37_888]),
+        ("tests/data/heap/aligned-gap-a.trace", [180_224, 143_360]),
+        ("tests/data/heap/aligned-reuse-a.trace", [67_584, 57_344]),
+        ("tests/data/heap/dma-line32.trace.gz", [55_296, 44_032]),
+        ("tests/data/heap/dma-page4096.trace.gz", [249_856, 212_992]),
+        ("tests/data/heap/grow-back-a.trace", [29_696, 23_552]),
+    ] {
+        for heap in heaps {
+            let output = steadyheap(&format!("compare {trace} --allocator tlsf --heap {heap}"), "");
+            assert_eq!(output.status, 0, "{}", output.stderr);
+        }
+    }
+}
+
 #[test]
 fn a_recommended_buddy_heap_holds_its_block_wherever_it_starts() {
     let row = &json("size - --allocator buddy --margin 0", "a 1 8192")["rows"][0];

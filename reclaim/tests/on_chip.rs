@@ -42,5 +42,10 @@ fn until_memory_runs_out_a_call_costs_at_most_5_more_and_has_its_bound() {
             println!("{heap} {call}: bound {with}");
             assert!(with <= bound(format!("{plain} --function {heap}_{call}")) + 5.0);
         }
+        if call == "alloc" {
+            let with = bound(format!("{backed} --function backed_tlsf_alloc --max-align 8 {slow}"));
+            println!("tlsf, alignment up to 8: bound {with}");
+            assert!(with <= bound(format!("{plain} --function tlsf_alloc --max-align 8")) + 5.0);
+        }
     }
 }

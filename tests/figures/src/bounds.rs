@@ -22,23 +22,32 @@ pub struct Call {
     pub subject: &'static Subject,
     /// `alloc`, `place` or `free`.
     kind: &'static str,
+    /// Whether this is the second bound of the function, for alignments up to 8.
+    is_low_align: bool,
 }
 
 impl Call {
     /// All of them, ours first.
     pub fn all() -> impl Iterator<Item = Self> {
-        let of = |subject| ["alloc", "place", "free"].map(|kind| Self { subject, kind });
+        let kinds = [("alloc", true), ("alloc", false), ("place", false), ("free", false)];
+        let of =
+            move |subject| kinds.map(|(kind, is_low_align)| Self { subject, kind, is_low_align });
         SUBJECTS.iter().flat_map(of).filter(Self::is_published)
     }
 
     fn is_published(&self) -> bool {
         let Subject { ours, on_request, guarantee, placing, .. } = self.subject;
         match self.kind {
+            _ if self.is_low_align => self.has_two_bounds(),
             _ if !ours => OF_PEERS.contains(&self.function().as_str()),
             "place" => placing.is_some(),
             // A variant's plain calls are those of its heap, unless it is hardened or has its tables elsewhere.
             _ => !on_request || guarantee.is_none_or(|it| !it.tables),
         }
+    }
+
+    fn has_two_bounds(&self) -> bool {
+        self.kind == "alloc" && self.subject.name.starts_with("tlsf")
     }
 
     /// Its symbol.
@@ -53,13 +62,19 @@ impl Call {
 
     /// Its row for a core, without figures.
     pub fn labels(&self, cpu: &str) -> Row {
-        Row::new(&[&format!("`{}`", self.function()), cpu])
+        let scope = match self.is_low_align {
+            true => ", alignment up to 8",
+            false if self.has_two_bounds() => ", any alignment",
+            false => "",
+        };
+        Row::new(&[&format!("`{}`{scope}", self.function()), cpu])
     }
 
     /// Its row with the bounds in the guest `elf`, but without the last column, `seen`.
     pub fn bound(&self, elf: &str, cpu: &str) -> Row {
         let loops = self.subject.loop_bound.map(|bound| format!("--loop-bound {bound}"));
-        let options = format!("--cpu {cpu} {}", loops.unwrap_or_default());
+        let align = if self.is_low_align { "--max-align 8" } else { "" };
+        let options = format!("--cpu {cpu} {align} {}", loops.unwrap_or_default());
         let bound = json(&format!("bound {elf} --function {} {options}", self.function()), "");
         self.labels(cpu).numbers(KEYS.map(|key| number(&bound, key)))
     }
@@ -77,7 +92,8 @@ fn rows_on((cpu, target): Core, name: &str) -> Vec<Row> {
     replayed.dedup();
     let report = compare(&format!("worst-case --cpu {cpu} --allocator {}", replayed.join(",")));
     let seen = |call: &Call| {
-        whole(number(rows(&report["rows"], call.subject.name)[0], &format!("{}_max", call.kind)))
+        let key = if call.is_low_align { "alloc_align8" } else { call.kind };
+        whole(number(rows(&report["rows"], call.subject.name)[0], &format!("{key}_max")))
     };
     let elf = firmware(Program::Guest, target);
     let row = |call: &Call| {

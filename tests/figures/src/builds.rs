@@ -132,20 +132,28 @@ impl Build {
         ["alloc", "free"].map(|call| number(&bound(call), "cycles"))
     }
 
+    /// The cycle bound of allocating from tlsf with an alignment up to 8.
+    fn low_align_cycles(&self) -> f64 {
+        number(&self.bound("calls", "--function tlsf_alloc --max-align 8"), "cycles")
+    }
+
     /// The cycles that allocating takes in tlsf's `ArrayHeap` beyond those in its `Heap`: in each
-    /// later call, and in the first.
+    /// later call, and in the first. Each is the larger of the differences of the two bounds.
     fn cost_of_array(&self) -> [f64; 2] {
         let [plain, array] = ["tlsf", "tlsf_array"].map(|program| self.bound(program, "--heap"));
-        let allocate = |report: &Value, layer: &str, first_use: bool| {
+        let allocate = |report: &Value, name: &str, layer: &str, first_use: bool| {
             let is_wanted = |call: &&Value| {
-                call["call"] == "allocate"
-                    && call["layer"] == layer
-                    && call["first_use"] == first_use
+                call["call"] == name && call["layer"] == layer && call["first_use"] == first_use
             };
             number(report["calls"].as_array().unwrap().iter().find(is_wanted).unwrap(), "cycles")
         };
-        let plain = allocate(&plain, "Heap", false);
-        [false, true].map(|first_use| allocate(&array, "ArrayHeap", first_use) - plain)
+        [false, true].map(|first_use| {
+            let [any, low] = ["allocate", "allocate_align8"].map(|name| {
+                allocate(&array, name, "ArrayHeap", first_use)
+                    - allocate(&plain, name, "Heap", false)
+            });
+            any.max(low)
+        })
     }
 }
 
@@ -186,9 +194,9 @@ pub fn cycle_builds() -> impl Iterator<Item = (OptLevel, bool)> {
 pub struct Cycles {
     /// The row itself.
     pub row: Row,
-    /// The bounds of allocating and of freeing in tlsf.
+    /// The bounds of allocating with an alignment up to 8, and of freeing, in tlsf.
     pub tlsf: [f64; 2],
-    /// The same in embedded-alloc.
+    /// Those of allocating and of freeing in embedded-alloc.
     pub peer: [f64; 2],
     /// What allocating from an `ArrayHeap` adds: to each later call, and to the first.
     pub array: [f64; 2],
@@ -203,14 +211,18 @@ impl Cycles {
         let heaps = ["tlsf", "embedded_alloc", "halffit", "buddy", "cama", "prada"];
         let (heaps, array) = (heaps.map(|heap| build.cycles(heap)), build.cost_of_array());
         let row = Row::new(&[core.0, level.name(), if lto { "yes" } else { "no" }]);
-        Self { row: row.pairs(heaps).pairs([array]), tlsf: heaps[0], peer: heaps[1], array, build }
+        let [[any_align, free], others @ ..] = heaps;
+        let tlsf = [build.low_align_cycles(), free];
+        let row = row.pairs([tlsf]).numbers([any_align]).pairs(others).pairs([array]);
+        Self { row, tlsf, peer: others[0], array, build }
     }
 }
 
 pub(crate) fn cycle_table() -> String {
     let rows = |core| cycle_builds().map(move |build| Cycles::measure(core, build).row);
     table(
-        "core | opt-level | LTO | tlsf | embedded-alloc | halffit | buddy | cama | prada | `ArrayHeap`",
+        "core | opt-level | LTO | tlsf, alignment up to 8 | its allocate, any alignment | embedded-alloc | \
+         halffit | buddy | cama | prada | `ArrayHeap`",
         CORES.into_iter().flat_map(rows),
     )
 }

@@ -3,7 +3,10 @@
 use anyhow::{Context, Result};
 
 use crate::pages::GENERATED;
-use crate::{banks, bounds, builds, libraries, placement, slices, stack_sharing, workloads};
+use crate::workloads::{MORE_TRACES, RUST_TRACES};
+use crate::{
+    banks, bounds, builds, hard_cases, libraries, placement, slices, stack_sharing, workloads,
+};
 
 /// What is renewed in one go: a table, or a few that come from the same runs.
 pub struct Table {
@@ -13,8 +16,8 @@ pub struct Table {
     pub page: &'static str,
     /// About how long it takes on two idle cores, with the firmware to be rebuilt.
     pub seconds: u32,
-    /// Whether it is of the traces that [`MORE_TRACES`](crate::MORE_TRACES) lists.
-    pub needs_traces: bool,
+    /// The environment variable that lists its traces, if the checkout lacks them.
+    pub traces_from: Option<&'static str>,
     /// Measures, and returns the table as Markdown.
     pub measure: fn() -> String,
 }
@@ -34,6 +37,7 @@ pub const TABLES: &[Table] = &[
     Table::new("slices", GENERATED, 30, slices::bounds),
     Table::new("workloads", GENERATED, 80, workloads::built_in),
     Table::new("banks", GENERATED, 30, banks::banks_table),
+    Table::new("hard-cases", GENERATED, 15, hard_cases::ram),
     Table::new("stack-sharing", GENERATED, 30, stack_sharing::savings_and_costs),
     Table::new("reclaim", GENERATED, 10, libraries::reclaim),
     Table::new("plan-calls", GENERATED, 5, libraries::plan_calls),
@@ -43,9 +47,10 @@ pub const TABLES: &[Table] = &[
     Table::new("collector-peer", GENERATED, 120, libraries::collector_beside_gc_arena),
     Table::new("recording", GENERATED, 10, libraries::recording),
     Table::new("wrappers", GENERATED, 10, libraries::wrappers),
-    Table::new("placement", GENERATED, 40, placement::memory).of_more_traces(),
-    Table::new("plans", GENERATED, 5, libraries::plans).of_more_traces(),
-    Table::new("larger-traces", GENERATED, 120, workloads::larger).of_more_traces(),
+    Table::new("placement", GENERATED, 40, placement::memory).of_traces_in(MORE_TRACES),
+    Table::new("plans", GENERATED, 5, libraries::plans).of_traces_in(MORE_TRACES),
+    Table::new("larger-traces", GENERATED, 120, workloads::larger).of_traces_in(MORE_TRACES),
+    Table::new("rust-traces", GENERATED, 20, workloads::of_rust_crates).of_traces_in(RUST_TRACES),
 ];
 
 impl Table {
@@ -55,11 +60,11 @@ impl Table {
         seconds: u32,
         measure: fn() -> String,
     ) -> Self {
-        Self { name, page, seconds, needs_traces: false, measure }
+        Self { name, page, seconds, traces_from: None, measure }
     }
 
-    const fn of_more_traces(self) -> Self {
-        Self { needs_traces: true, ..self }
+    const fn of_traces_in(self, variable: &'static str) -> Self {
+        Self { traces_from: Some(variable), ..self }
     }
 
     /// The table of this name.

@@ -8,6 +8,7 @@ pub mod banks;
 pub mod bounds;
 pub mod builds;
 mod catalogue;
+pub mod hard_cases;
 mod libraries;
 mod markdown;
 pub mod pages;
@@ -19,7 +20,7 @@ mod workloads;
 
 pub use catalogue::{TABLES, Table};
 pub use markdown::Row;
-pub use workloads::{MORE_TRACES, more_traces};
+pub use workloads::listed_in;
 
 use steadyheap_cross::Target;
 

@@ -26,6 +26,7 @@ pub(crate) fn reclaim() -> String {
         "heap | most instructions added, alloc / free | bound, alloc / free",
         labelled(&output, "added").into_iter().map(call),
     );
+    let [low_align] = line(&output, "tlsf, alignment up to 8:").map(whole);
     let data = |(kind, numbers): (&str, Vec<f64>)| {
         let label = match kind {
             "a quarter full" => "a buffer that is a quarter full",
@@ -42,7 +43,8 @@ pub(crate) fn reclaim() -> String {
     let [stack, heap, dead, compressed, own] = line(&output, "stack ").map(whole);
     let [recovered] = line(&output, "recovered ").map(percent);
     format!(
-        "{calls}\n{compression}\n\
+        "{calls}\nThose bounds hold for any alignment. For alignments up to 8, that of allocating from tlsf is {low_align}.\n\n\
+         {compression}\n\
          The example's pipeline needs {heap} bytes of heap and {stack} of stack. Dead statics give it {dead} of those\n\
          and compressed ones {compressed}, for {own} bytes of `reclaim`'s own. So the space recovered is {recovered} of heap and stack.\n"
     )

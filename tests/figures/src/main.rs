@@ -3,9 +3,9 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use steadyheap_cross::Toolchain;
-use steadyheap_figures::{MORE_TRACES, TABLES, Table, more_traces, pages};
+use steadyheap_figures::{TABLES, Table, listed_in, pages};
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -20,8 +20,8 @@ fn main() -> ExitCode {
 
 fn list() {
     println!("{:16}  seconds  page", "table");
-    for Table { name, page, seconds, needs_traces, .. } in TABLES {
-        let needs = if *needs_traces { format!(", from {MORE_TRACES}") } else { String::new() };
+    for Table { name, page, seconds, traces_from, .. } in TABLES {
+        let needs = traces_from.map(|variable| format!(", from {variable}")).unwrap_or_default();
         println!("{name:16}  {seconds:7}  {page}{needs}");
     }
     println!("\nThe times are rough, for two idle cores. Tables renewed together share builds.");
@@ -29,21 +29,21 @@ fn list() {
 
 /// The tables that are named. With no name, all that can be measured here.
 fn choose(names: &[String]) -> Result<Vec<&'static Table>> {
-    let has_traces = !more_traces().is_empty();
+    let unset = |table: &Table| table.traces_from.filter(|variable| listed_in(variable).is_empty());
     let mut chosen = Vec::new();
     for name in names {
         let table = Table::named(name)?;
-        ensure!(
-            has_traces || !table.needs_traces,
-            "`{name}` is of traces that are not in the checkout: list their files in {MORE_TRACES}"
-        );
+        if let Some(variable) = unset(table) {
+            bail!(
+                "`{name}` is of traces that are not in the checkout: list their files in {variable}"
+            );
+        }
         chosen.push(table);
     }
     for table in TABLES.iter().filter(|_| names.is_empty()) {
-        if has_traces || !table.needs_traces {
-            chosen.push(table);
-        } else {
-            eprintln!("warning: `{}` is not renewed, as {MORE_TRACES} is not set", table.name);
+        match unset(table) {
+            None => chosen.push(table),
+            Some(it) => eprintln!("warning: `{}` is not renewed, as {it} is not set", table.name),
         }
     }
     Ok(chosen)

@@ -9,21 +9,35 @@ use crate::CORES;
 use crate::builds::{README_ALLOCATORS, readme_flash};
 use crate::markdown::{Row, table, whole};
 
-/// The built-in workloads that the README's table and the summary in `benchmarks.md` are over.
-const HEADLINE_TRACES: [&str; 3] = ["jansson", "expat", "duktape"];
+/// The built-in workloads that the README's table and the summary in `benchmarks.md` are over, by kind.
+const HEADLINE_TRACES: [(&str, &[&str]); 3] = [
+    ("C", &["jansson", "expat", "duktape"]),
+    ("Rust", &["prost", "tiny-skia"]),
+    ("drivers", &["drivers"]),
+];
 
 /// The variable that lists the traces which the checkout lacks, by absolute path.
 pub const MORE_TRACES: &str = "STEADYHEAP_MORE_TRACES";
 
+/// Likewise for recordings of Rust crates, which have a table of their own.
+pub const RUST_TRACES: &str = "STEADYHEAP_RUST_TRACES";
+
 /// In seconds: so long that a busy machine still gives every figure.
 pub(crate) const TIME_LIMIT: &str = "--time-limit 3600";
 
-static HEADLINE: LazyLock<Value> =
-    LazyLock::new(|| compare(&format!("{} --cpu cortex-m4", HEADLINE_TRACES.join(" "))));
+static HEADLINE: LazyLock<Value> = LazyLock::new(|| {
+    let traces = HEADLINE_TRACES.map(|(_, traces)| traces.join(" "));
+    compare(&format!("{} --cpu cortex-m4", traces.join(" ")))
+});
+
+/// The files that an environment variable lists.
+pub fn listed_in(variable: &str) -> Vec<String> {
+    std::env::var(variable).unwrap_or_default().split_whitespace().map(String::from).collect()
+}
 
 /// The files that [`MORE_TRACES`] lists.
-pub fn more_traces() -> Vec<String> {
-    std::env::var(MORE_TRACES).unwrap_or_default().split_whitespace().map(String::from).collect()
+pub(crate) fn more_traces() -> Vec<String> {
+    listed_in(MORE_TRACES)
 }
 
 /// A trace's file name without its folder and its ending.
@@ -69,33 +83,70 @@ fn ram(report: &Value) -> String {
     table(&format!("trace | peak live | {}", columns.join(" | ")), traces.iter().map(row))
 }
 
+/// For each kind of [`HEADLINE_TRACES`], the geometric mean of an allocator's RAM / peak live.
+fn headline_ram(allocator: &str, places: usize) -> [String; 3] {
+    let runs = rows(&HEADLINE["rows"], allocator);
+    HEADLINE_TRACES.map(|(_, traces)| {
+        let own = runs.iter().filter(|run| traces.iter().any(|&trace| run["trace"] == trace));
+        let product: f64 = own.map(|run| number(run, "ram") / number(run, "peak_live")).product();
+        format!("{:.places$}", product.powf(1.0 / traces.len() as f64))
+    })
+}
+
+/// The header of the cells of [`headline_ram`].
+fn headline_columns() -> String {
+    HEADLINE_TRACES.map(|(kind, _)| format!("RAM, {kind}")).join(" | ")
+}
+
 pub(crate) fn readme() -> String {
     let row = |((label, flash), (_, allocator))| {
         let summary = rows(&HEADLINE["summary"], allocator)[0];
         let bound = |key| summary[key].as_f64().map_or("none".to_owned(), whole);
-        let mut bounds = ["alloc_cycles_bound", "free_cycles_bound"].map(bound).to_vec();
-        bounds.dedup_by(|free, alloc| free == "none" && alloc == "none");
+        let [mut alloc, free] = ["alloc_cycles_bound", "free_cycles_bound"].map(bound);
+        if let Some(low) = summary["alloc_align8_cycles_bound"].as_f64() {
+            alloc = format!("{} up to alignment 8, else {alloc}", whole(low));
+        }
         Row::new(&[label])
-            .cells([format!("{:.2}", number(summary, "ram_over_peak_live"))])
+            .cells(headline_ram(allocator, 2))
             .pairs(costs(summary))
-            .cells([bounds.join(" / ")])
+            .cells([alloc, free])
             .pairs([flash])
     };
     table(
-        "allocator | RAM / peak live | alloc mean / max | free mean / max | \
-         cycle bound, alloc / free | flash at 3 / at \"z\"",
+        &format!(
+            "allocator | {} | alloc mean / max | free mean / max | cycle bound, alloc | \
+             cycle bound, free | flash at 3 / at \"z\"",
+            headline_columns()
+        ),
         readme_flash().into_iter().zip(README_ALLOCATORS).map(row),
     )
 }
 
 pub(crate) fn summary() -> String {
-    let traces = HEADLINE_TRACES.map(|trace| format!("`{trace}`")).join(", ");
-    format!("The workloads are {traces}.\n\n{}", over_all(&HEADLINE))
+    let row = |summary: &Value| {
+        let allocator = summary["allocator"].as_str().unwrap();
+        Row::new(&[allocator])
+            .cells(headline_ram(allocator, 3))
+            .numbers([number(summary, "control")])
+            .pairs(costs(summary))
+    };
+    table(
+        &format!(
+            "allocator | {} | control bytes | alloc mean / max | free mean / max",
+            headline_columns()
+        ),
+        HEADLINE["summary"].as_array().unwrap().iter().map(row),
+    )
 }
 
 /// RAM covers the whole of a trace, however few of its calls are counted.
 pub(crate) fn built_in() -> String {
     ram(&compare("--cpu cortex-m4 --first 100"))
+}
+
+pub(crate) fn of_rust_crates() -> String {
+    let report = compare(&format!("{} --cpu cortex-m4", listed_in(RUST_TRACES).join(" ")));
+    format!("{}\nOver these traces, in instructions:\n\n{}", ram(&report), over_all(&report))
 }
 
 pub(crate) fn larger() -> String {

@@ -79,7 +79,7 @@ fn bounds_hold(core: Core) {
         }
         assert!(
             tlsf[0] < peer[0] * allowance && tlsf[1] < peer[1] * allowance,
-            "tlsf is not ahead of embedded-alloc: {row}"
+            "for alignments up to 8, tlsf is not ahead of embedded-alloc: {row}"
         );
         if settings == (OptLevel::O3, true) {
             let limit = if allowance == 1.0 { 10.0 } else { 20.0 };

@@ -1,9 +1,9 @@
 //! The published bounds hold, and are tight.
 
 use steadyheap_cross::Program;
-use steadyheap_figures::CORES;
 use steadyheap_figures::bounds::Call;
 use steadyheap_figures::pages::{Published, is_within};
+use steadyheap_figures::{CORES, CORTEX_M0PLUS, CORTEX_M4};
 use steadyheap_replay::SUBJECTS;
 use steadyheap_rig::{firmware, json, number, rows};
 
@@ -43,8 +43,8 @@ fn no_call_exceeds_its_bound_and_ours_come_within_15_percent() {
         );
         let figure =
             |allocator: &str, key: String| number(rows(&report["summary"], allocator)[0], &key);
-        for call in ["alloc", "free"] {
-            for &heap in &ours {
+        for (call, tlsf_call) in [("alloc", "alloc_align8"), ("free", "free")] {
+            for (heap, call) in ours.iter().map(|&heap| (heap, call)).chain([("tlsf", tlsf_call)]) {
                 let [seen, bound, seen_cycles, bound_cycles] =
                     ["max", "bound", "cycles_max", "cycles_bound"]
                         .map(|key| figure(heap, format!("{call}_{key}")));
@@ -58,11 +58,28 @@ fn no_call_exceeds_its_bound_and_ours_come_within_15_percent() {
                 );
             }
             for peer in ["rlsf", "embedded-alloc"] {
-                let [tlsf, theirs] =
-                    ["tlsf", peer].map(|heap| figure(heap, format!("{call}_cycles_bound")));
+                let tlsf = figure("tlsf", format!("{tlsf_call}_cycles_bound"));
+                let theirs = figure(peer, format!("{call}_cycles_bound"));
                 assert!(tlsf < theirs * allowance, "{call} on {cpu}: {tlsf}, and {peer} {theirs}");
             }
         }
+    }
+}
+
+/// These hold whatever the pages say.
+#[test]
+fn tlsf_keeps_its_fixed_limits_for_alignments_up_to_8() {
+    let allowance = Published::read("bounds").unwrap().allowance;
+    for ((cpu, target), function, key, limit) in [
+        (CORTEX_M4, "tlsf_alloc --max-align 8", "instructions", 118.0),
+        (CORTEX_M4, "tlsf_alloc --max-align 8", "cycles", 199.0),
+        (CORTEX_M0PLUS, "tlsf_alloc --max-align 8", "instructions", 220.0),
+        (CORTEX_M0PLUS, "tlsf_free", "instructions", 150.0),
+    ] {
+        let elf = firmware(Program::Guest, target);
+        let bound =
+            number(&json(&format!("bound {elf} --cpu {cpu} --function {function}"), ""), key);
+        assert!(bound <= limit * allowance, "{function} on {cpu}: {bound} {key}");
     }
 }
 

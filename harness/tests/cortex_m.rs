@@ -190,7 +190,7 @@ fn tlsf_allocates_and_frees_in_1536_bytes_of_code_for_alignments_up_to_8() {
     let code =
         |call| number(&json(&format!("bound {elf} --function tlsf_{call}"), ""), "code_bytes");
     assert!(code("alloc --max-align 8") + code("free") <= 1536.0);
-    assert!(code("alloc") + code("free") <= 2304.0, "for any alignment");
+    assert!(code("alloc") + code("free") <= 2048.0, "for any alignment");
 }
 
 #[test]

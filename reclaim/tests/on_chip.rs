@@ -40,7 +40,9 @@ fn until_memory_runs_out_a_call_costs_at_most_5_more_and_has_its_bound() {
         for heap in ["tlsf", "halffit", "buddy"] {
             let with = bound(format!("{backed} --function backed_{heap}_{call} {slow}"));
             println!("{heap} {call}: bound {with}");
-            assert!(with <= bound(format!("{plain} --function {heap}_{call}")) + 5.0);
+            // Around the call of tlsf's search for an over-aligned block, `Reclaim` saves the request.
+            let more = if (heap, call) == ("tlsf", "alloc") { 12.0 } else { 5.0 };
+            assert!(with <= bound(format!("{plain} --function {heap}_{call}")) + more);
         }
         if call == "alloc" {
             let with = bound(format!("{backed} --function backed_tlsf_alloc --max-align 8 {slow}"));

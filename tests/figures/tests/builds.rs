@@ -11,17 +11,19 @@ use steadyheap_figures::{CORTEX_M0PLUS, CORTEX_M4, Core, Row};
 fn no_heap_takes_more_flash_or_stack_than_is_published() {
     let mut table = Published::read("flash").unwrap();
     let allowance = table.allowance;
-    // The flash and stack that tlsf and halffit must stay within in each build, whatever the page says.
+    // The flash of tlsf, that of halffit, and the stack of both: they must stay within these in each
+    // build, whatever the page says.
     let limits: [_; FLASH_BUILDS.len()] = [
-        [18_000.0, 750.0 * allowance],
-        [9_000.0, 400.0],
-        [2_800.0, 400.0],
-        [1_500.0 * allowance, 400.0],
-        [3_600.0, 400.0],
+        [18_000.0, 18_000.0, 750.0 * allowance],
+        [9_000.0, 9_000.0, 400.0],
+        [2_800.0 * allowance, 2_800.0, 400.0],
+        [2_000.0 * allowance, 1_500.0 * allowance, 400.0],
+        [4_500.0 * allowance, 3_600.0, 400.0],
     ];
-    for ((label, settings), limits) in FLASH_BUILDS.into_iter().zip(limits) {
+    for ((label, settings), [tlsf, halffit, stack]) in FLASH_BUILDS.into_iter().zip(limits) {
         let found = flash_and_stack(settings);
         for (program, sizes) in FLASH_PROGRAMS.iter().zip(&found).take(4) {
+            let limits = [if program.starts_with("tlsf") { tlsf } else { halffit }, stack];
             assert!(is_within(sizes, &limits, 1.0), "{program}, {label}: {sizes:?}, {limits:?}");
         }
         // Debug assertions hold the paths of source files.

@@ -32,7 +32,7 @@ fn residue<A: Tested>(
     let arena = arena.empty::<A>().arena;
     let heap = Wiped::new(Locked::<A>::empty());
     // SAFETY: the arena is borrowed, and nothing else uses it.
-    unsafe { heap.try_init(arena.address(0), arena.len()) }.unwrap();
+    unsafe { heap.try_init(arena.address(0), arena.len().min(A::MAX_REGION)) }.unwrap();
     let (mut live, mut hash) = ([(ptr::null_mut::<u8>(), Layout::new::<()>()); SLOTS], 0_u32);
     for step in steps {
         let (slot, size, align) = match step {

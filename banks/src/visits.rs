@@ -106,7 +106,7 @@ pub(crate) fn find<M: Map>(pointer: *const u8) -> Option<Entry> {
         [home: Entry, least: u32, pointer: *const u8],
         |it, entry, bank| {
             if let Some(size) = bank.region_around(it.pointer) {
-                // Sizes are multiples of 4, so the added byte only decides a tie.
+                // The added byte decides a tie (Home). Other nested regions differ by more.
                 let size = size + may_fill_a_region(bank) as u32;
                 if size < it.least {
                     (it.home, it.least) = (entry, size);

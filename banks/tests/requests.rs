@@ -10,7 +10,7 @@ use steadyheap_banks::{AllocError, Banks, Capabilities, banks};
 use steadyheap_cama::{Cama, Inline, M7Cache4K};
 use steadyheap_tlsf::{
     ArrayHeap, Checked, Counters, CriticalSection, Heap, LockedHeap, Misuse, MisuseKind, OnMisuse,
-    Tlsf,
+    Tlsf, Wiped,
 };
 
 const DMA: Capabilities = Capabilities::DMA;
@@ -235,6 +235,31 @@ fn a_checked_bank_sees_each_call() {
         lines.deallocate(block, bytes(5));
     }
     assert_eq!(*REPORTS.lock().unwrap(), [MisuseKind::DoubleFree]);
+}
+
+#[test]
+fn a_bank_is_found_in_memory_that_extends_it_and_wipes_a_block_that_leaves() {
+    static SECRET: Wiped<Heap> = Wiped::new(Heap::empty());
+    static SRAM: ArrayHeap<16384> = ArrayHeap::new();
+    banks! { struct Ram { banks: { SRAM: [DMA], SECRET: [FAST] }, plain: [SECRET, SRAM] } }
+    static HEAP: Banks<Ram> = Banks::new();
+
+    let start = dirty(4096).as_mut_ptr().expose_provenance();
+    // SAFETY: the bytes are one leaked object, and each layout is that of the live block. The last read
+    // is of bytes that the test has written, in the middle of a free block.
+    unsafe {
+        SECRET.init(start, 1024);
+        HEAP.alloc(bytes(1000));
+        SECRET.inner().extend(3072).unwrap();
+        HEAP.alloc(bytes(1000));
+        let (before, block) = (SECRET.used(), HEAP.alloc(bytes(500)));
+        assert!((start + 1024..start + 4096).contains(&block.addr()));
+        block.write_bytes(7, 500);
+        let moved = HEAP.realloc(block, bytes(500), 8000);
+        assert_eq!((SECRET.used(), SRAM.used()), (before, 8000));
+        assert_eq!(slice::from_raw_parts(moved, 500), [7; 500]);
+        assert_eq!(slice::from_raw_parts(block.add(16), 484), [0; 484]);
+    }
 }
 
 #[test]

@@ -180,13 +180,16 @@ impl<G: Geometry, const DEPTH: usize, const ACTIONS: usize, const REGIONS: usize
     fn follow_call(&self, at: &mut Position, own: Addr, is_freed: bool) {
         // SAFETY: both were headers before the call or in it, and no user has had their bytes since.
         // A header that goes away keeps its last words, so `is_linked` reads only such lines too.
+        // The header has not been verified yet, so its name and size are tested before they are used.
         let is_header = unsafe {
             let header = self.memory.header(at.block);
             if at.block > own && at.block - own < self.memory.header(own).size {
                 false
             } else if header.state.is_free() {
-                self.action_of(at.block, header).is_some()
-                    || header.state == State::LISTED && self.is_linked(at.block, header)
+                let is_listed = header.state == State::LISTED && header.size >= Self::LINE;
+                Actions::<G, ACTIONS>::exists(header.own)
+                    && self.action_of(at.block, header).is_some()
+                    || is_listed && self.is_linked(at.block, header)
             } else {
                 !(is_freed && at.block == own)
             }

@@ -91,7 +91,7 @@ impl<const O: usize, const R: usize> Tested for steadyheap_buddy::Buddy<O, R> {
 }
 
 impl<G: Geometry, T: Tables, const S: usize, const R: usize> Tested for Cama<G, T, S, R> {
-    const SCALE: usize = (Self::MIN_REGION.next_power_of_two() / 1024).next_multiple_of(8);
+    const SCALE: usize = Self::MIN_REGION.next_power_of_two().div_ceil(1024).next_multiple_of(8);
     const LEEWAY: usize = 3 * G::WAY;
     const USES_FREE_BLOCKS: bool = false;
 

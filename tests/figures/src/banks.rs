@@ -8,9 +8,9 @@ use crate::CORTEX_M4;
 use crate::builds::{Build, Settings};
 use crate::markdown::{Row, table};
 
-/// The instructions and cycles of each of the banks' four calls, in a report of `bound --heap`.
-fn bounds(report: &Value) -> [[f64; 2]; 4] {
-    ["allocate", "allocate_with", "free", "resize"].map(|name| {
+/// The instructions and cycles of each of the banks' calls, in a report of `bound --heap`.
+fn bounds(report: &Value) -> [[f64; 2]; 5] {
+    ["allocate_align8", "allocate", "allocate_with", "free", "resize"].map(|name| {
         let mut calls = report["calls"].as_array().unwrap().iter();
         let call = calls
             .find(|it| it["layer"] == "Banks" && it["call"] == name && it["first_use"] == false);
@@ -33,5 +33,8 @@ pub fn rows() -> [Row; 3] {
 }
 
 pub(crate) fn banks_table() -> String {
-    table("opt-level | allocate | through a handle | free | resize in place | flash added", rows())
+    table(
+        "opt-level | allocate, aligned to 8 at most | any alignment | through a handle | free | resize in place | flash added",
+        rows(),
+    )
 }

@@ -161,25 +161,28 @@ pub unsafe trait RawHeap: Send + Sized {
     unsafe fn add_rest(&mut self, _region: NonNull<[u8]>) {}
 
     /// Joins the `bytes` bytes right behind the last region to it, as
-    /// [`LockedHeap::extend`](crate::LockedHeap::extend) does.
+    /// [`LockedHeap::extend`](crate::LockedHeap::extend) does. The default refuses with
+    /// [`RegionError::CannotExtend`].
+    ///
+    /// If your algorithm implements this, the lock is held for the whole call.
     ///
     /// # Safety
     ///
     /// As there.
-    unsafe fn extend(&mut self, bytes: usize) -> Result<(), RegionError> {
-        // SAFETY: the contract is the same, and each step is taken on this heap.
-        Extension::run(bytes, |request| unsafe { self.__extend_step(request) })
+    unsafe fn extend(&mut self, _bytes: usize) -> Result<(), RegionError> {
+        Err(RegionError::CannotExtend)
     }
 
     /// Takes one step of [`extend`](Self::extend), and returns true if that was the last. The heap
-    /// takes any other call between two steps.
+    /// takes any other call between two steps. The default does all of it in one.
     ///
     /// # Safety
     ///
     /// As for [`extend`](Self::extend), and the earlier steps of the request were taken on this heap.
     #[doc(hidden)]
-    unsafe fn __extend_step(&mut self, _request: &mut Extension) -> Result<bool, RegionError> {
-        Err(RegionError::CannotExtend)
+    unsafe fn __extend_step(&mut self, request: &mut Extension) -> Result<bool, RegionError> {
+        // SAFETY: the contract is the same.
+        unsafe { self.extend(request.bytes) }.map(|()| true)
     }
 
     /// Resets the heap to [`EMPTY`](Self::EMPTY). A large heap overrides this, to avoid a copy of

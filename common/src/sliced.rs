@@ -157,6 +157,12 @@ unsafe impl<A: Sliceable> RawHeap for Sliced<A> {
     }
 
     #[inline]
+    unsafe fn extend(&mut self, bytes: usize) -> Result<(), RegionError> {
+        // SAFETY: the contract is the same, and the call adds memory.
+        unsafe { self.grow(|raw| raw.extend(bytes)) }
+    }
+
+    #[inline]
     unsafe fn __extend_step(&mut self, request: &mut Extension) -> Result<bool, RegionError> {
         // SAFETY: the contract is the same, and the call adds memory.
         unsafe { self.grow(|raw| raw.__extend_step(request)) }

@@ -36,7 +36,7 @@ const FOURFOLD: u8 = 0b0101_0101;
 
 /// A request to extend the last region, and how far it has come.
 pub struct Extension {
-    bytes: usize,
+    pub(crate) bytes: usize,
     /// The start and the length, tail included, that the region had at the previous step.
     seen: Option<(Addr, u32)>,
     /// The bytes at the end of the new marks that have been cleared for a region of that length.
@@ -46,7 +46,7 @@ pub struct Extension {
 impl Extension {
     /// Calls `step` with a request for `bytes` bytes, until it returns true or an error.
     #[inline(always)]
-    pub(crate) fn run(
+    pub fn run(
         bytes: usize,
         mut step: impl FnMut(&mut Self) -> Result<bool, RegionError>,
     ) -> Result<(), RegionError> {

@@ -69,7 +69,7 @@ macro_rules! __region_methods {
     };
 }
 
-/// Writes the method of an `impl RawHeap` that extends the last region, for a heap as above whose
+/// Writes the methods of an `impl RawHeap` that extend the last region, for a heap as above whose
 /// shape is not natural.
 ///
 /// # Safety
@@ -80,6 +80,13 @@ macro_rules! __region_methods {
 #[macro_export]
 macro_rules! __extend_method {
     (unsafe $file:path) => {
+        unsafe fn extend(&mut self, bytes: usize) -> Result<(), $crate::RegionError> {
+            // SAFETY: the contract is the same, and each step is taken on this heap.
+            $crate::internal::Extension::run(bytes, |request| unsafe {
+                self.__extend_step(request)
+            })
+        }
+
         #[inline]
         unsafe fn __extend_step(
             &mut self,

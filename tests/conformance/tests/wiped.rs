@@ -134,6 +134,9 @@ unsafe impl RawHeap for Rigid {
     unsafe fn adopt(&mut self, region: NonNull<[u8]>) -> Result<(), RegionError> {
         unsafe { self.0.adopt(region) }
     }
+    unsafe fn extend(&mut self, bytes: usize) -> Result<(), RegionError> {
+        unsafe { self.0.extend(bytes) }
+    }
     fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         self.0.allocate(layout)
     }
@@ -172,6 +175,22 @@ fn a_shrink_that_fails_leaves_the_whole_block() {
         assert!(heap.realloc(block, bytes(800), 400).is_null());
     }
     assert_eq!(copies(start, len), 200);
+}
+
+#[test]
+fn extend_reaches_the_method_of_a_users_algorithm() {
+    let (heap, (start, len)) = (Wiped::new(LockedHeap::<Rigid>::empty()), region(64 << 10));
+    assert_eq!(unsafe { heap.extend(4) }, Err(RegionError::NoRegion));
+    unsafe { heap.init(start, 1024) };
+    assert_eq!(unsafe { heap.extend(len - 1024) }, Ok(()));
+    assert_eq!(take_secret(&heap, 60 << 10).addr(), start);
+
+    // Such an algorithm may pass the call on to a `Sliced` one too.
+    let (mut sliced, (start, len)) = (Sliced::<Tlsf>::EMPTY, region(64 << 10));
+    let first = NonNull::new(std::ptr::with_exposed_provenance_mut(start)).unwrap();
+    unsafe { sliced.add_region(NonNull::slice_from_raw_parts(first, 1024)) }.unwrap();
+    assert_eq!(unsafe { sliced.extend(len - 1024) }, Ok(()));
+    assert_eq!(sliced.allocate(bytes(60 << 10)), Some(first));
 }
 
 static MISUSES: AtomicUsize = AtomicUsize::new(0);

@@ -1,5 +1,5 @@
 //! Allocating and freeing, for a build that is optimised for speed. Each case has code of its own, and
-//! all is in line. They do the same as those of `compact.rs`, which are easier to read.
+//! all is in line. They do the same as those of `take.rs` and `compact.rs`, which are easier to read.
 
 use core::ptr::NonNull;
 

@@ -1,4 +1,5 @@
-//! An interrupt at each point of an extension, cores that extend at once, and a hook that extends.
+//! An interrupt at each point of an extension or of growing backward, cores that extend at once, and a
+//! hook that extends.
 #![allow(clippy::undocumented_unsafe_blocks, reason = "banks are leaked, and blocks are live")]
 
 use std::alloc::{GlobalAlloc, Layout};
@@ -83,6 +84,53 @@ fn an_extension_and_a_new_region_do_not_mix() {
     assert_eq!(unsafe { heap.extend(50_000) }, Err(RegionError::Busy));
     assert_eq!((heap.free(), heap.check()), (2 * free, Ok(())));
     assert_eq!(other.contents()[50_000..], Bank::new(0, 50_000).contents());
+}
+
+/// The handler frees the block's other neighbour, moves the marks, and overwrites all free memory.
+#[test]
+fn a_handler_may_free_extend_and_allocate_while_a_block_grows_backward() {
+    fn with<A: Tested>(hole: usize, align: usize, new_size: usize) {
+        let bytes = |size| Layout::from_size_align(size, 4).unwrap();
+        let layout = Layout::from_size_align(301, align).unwrap();
+        let raced = (0..).take_while(|&opening| {
+            let bank = Bank::new(0, 4096);
+            let (heap, taken) = (started::<A>(bank, 2048), Rc::new(Cell::new(None)));
+            let [before, block] = [bytes(hole), layout].map(|it| heap.allocate(it).unwrap());
+            let rest = bytes(heap.stats().largest_request);
+            let behind = heap.allocate(rest).unwrap();
+            let contents: [u8; 301] = std::array::from_fn(|at| (at % 251) as u8);
+            unsafe { block.cast().write(contents) };
+            unsafe { heap.deallocate(before, bytes(hole)) };
+            let (inner, report) = (heap.clone(), taken.clone());
+            let handler = move || {
+                unsafe { inner.deallocate(behind, rest) };
+                unsafe { inner.extend(2048) }.unwrap();
+                report.set(Some(fill(&inner)));
+                assert_eq!(inner.check(), Ok(()));
+            };
+            PENDING.set(Some((opening, Box::new(handler))));
+            let grown = unsafe { heap.reallocate(block, layout, new_size) };
+            PENDING.take();
+            let (now, size) = grown.map_or((block, 301), |grown| (grown, new_size));
+            assert_eq!(unsafe { now.cast::<[u8; 301]>().read() }, contents);
+            // From the third opening on, the block has its new bytes before the handler runs.
+            assert_eq!(now < block, opening >= 2);
+            let Some(blocks) = taken.take() else { return false };
+            for block in blocks {
+                assert_eq!(unsafe { block.cast::<[u8; 64]>().read() }, [0xff; 64]);
+                unsafe { heap.deallocate(block, SMALL) };
+            }
+            unsafe { heap.deallocate(now, Layout::from_size_align(size, align).unwrap()) };
+            let (stats, check) = (heap.stats(), heap.check());
+            assert_eq!((stats, check), (started::<A>(bank, bank.len).stats(), Ok(())));
+            true
+        });
+        assert_eq!(raced.count(), 4);
+    }
+    for (hole, align, new_size) in [(200, 4, 497), (204, 8, 400), (400, 4, 500), (500, 64, 700)] {
+        with::<Tlsf>(hole, align, new_size);
+        with::<HardTlsf>(hole, align, new_size);
+    }
 }
 
 #[test]

@@ -216,7 +216,8 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> ArrayHeap<A, L, C, H> {
     }
 }
 
-impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap
+// SAFETY: its blocks are those of the heap in it, with the same layouts.
+unsafe impl<const N: usize, A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap
     for LockedArrayHeap<N, A, L, C, H>
 {
     type Raw = A;

@@ -70,7 +70,7 @@ pub unsafe trait Bank: GlobalAlloc + Sync + 'static {
     fn used_and_free(&self) -> (usize, usize);
 }
 
-// SAFETY: the block of a wrapper starts where one of the heap inside does.
+// SAFETY: as `HasHeap` promises, each block starts where one of the heap inside does, and is no larger.
 unsafe impl<T> Bank for T
 where
     T: GlobalAlloc + Sync + HasHeap + 'static,

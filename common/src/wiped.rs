@@ -15,12 +15,16 @@ use zeroize::Zeroize;
 ///
 /// `A` is a Steadyheap heap, or wrappers around one. `init!`, `extend` and the statistics work as
 /// they do without the wrapper. Make other calls on [`inner`](Self::inner).
+///
+/// Around a `Reclaim`, all such calls go to `inner`, and each `realloc` moves the block. So even a
+/// shrink fails there if no memory is left.
 #[repr(transparent)]
 pub struct Wiped<A> {
     inner: A,
 }
 
-crate::impl_wrapper!([A] Wiped<A>);
+// SAFETY: its blocks are those of `inner`.
+crate::impl_wrapper!(unsafe [A] Wiped<A>);
 
 impl<A> Wiped<A> {
     /// Wraps `inner`. The wrapper takes no RAM.

@@ -7,11 +7,17 @@ pub use crate::wiped::Wipe;
 use crate::{Counting, Hook, Lock, LockedHeap, RawHeap};
 
 /// A Steadyheap heap, or wrappers around one.
+///
+/// # Safety
+///
+/// [`__heap`](Self::__heap) returns the same heap each time. If the type is a `GlobalAlloc`, each of
+/// its blocks starts where one of that heap does, and is no larger. [`__IS_BARE`](Self::__IS_BARE) is
+/// true only if the blocks are the heap's own, with the same layouts.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not one of Steadyheap's heaps",
     note = "make this call on `inner()`, as in `init!(HEAP.inner(), 4096)`"
 )]
-pub trait HasHeap {
+pub unsafe trait HasHeap {
     /// The heap's algorithm.
     type Raw: RawHeap;
     /// Its lock.
@@ -41,7 +47,8 @@ pub type HeapOf<T> = LockedHeap<
     <T as HasHeap>::Hook,
 >;
 
-impl<A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap for LockedHeap<A, L, C, H> {
+// SAFETY: this is the heap itself.
+unsafe impl<A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap for LockedHeap<A, L, C, H> {
     type Raw = A;
     type Lock = L;
     type Counting = C;
@@ -56,11 +63,16 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> HasHeap for LockedHeap<A, L, C, 
 
 /// Gives a wrapper with the field `inner: A` those methods of the heap inside that neither allocate
 /// nor free.
+///
+/// # Safety
+///
+/// Each block of the wrapper starts where one of `inner` does, and is no larger.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! impl_wrapper {
-    ([$($generics:tt)*] $type:ty) => {
-        impl<$($generics)*> $crate::wrapper::HasHeap for $type
+    (unsafe [$($generics:tt)*] $type:ty) => {
+        // SAFETY: the macro's contract carries the promise of `A` over to the wrapper.
+        unsafe impl<$($generics)*> $crate::wrapper::HasHeap for $type
         where
             A: $crate::wrapper::HasHeap,
         {

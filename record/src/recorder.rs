@@ -28,7 +28,8 @@ pub struct Recorder<A, S, L = CriticalSection> {
 // SAFETY: the log is reached only with the lock held, and a sink is `Send`.
 unsafe impl<A: Sync, S: Sink, L: Lock> Sync for Recorder<A, S, L> {}
 
-steadyheap_common::impl_wrapper!([A, S, L] Recorder<A, S, L>);
+// SAFETY: its blocks are those of `inner`.
+steadyheap_common::impl_wrapper!(unsafe [A, S, L] Recorder<A, S, L>);
 
 #[repr(C)]
 struct Log<S> {

@@ -60,8 +60,10 @@ unsafe impl<A: Sync, R, const BLOCKS: usize, const QUARANTINE: usize, L: Lock> S
 {
 }
 
+// SAFETY: each block is the front of one from `inner`.
 crate::impl_wrapper!(
-    [A, R, const BLOCKS: usize, const QUARANTINE: usize, L] Checked<A, R, BLOCKS, QUARANTINE, L>
+    unsafe [A, R, const BLOCKS: usize, const QUARANTINE: usize, L]
+    Checked<A, R, BLOCKS, QUARANTINE, L>
 );
 
 /// Passes a misuse to the handler. `block` is null if no block is concerned. The C ABI makes a

@@ -76,7 +76,7 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     /// end. The last region is the one that was added last, with its earlier extensions. Blocks may be
     /// live, any number of bytes will do, and a [`Hook`] may call this.
     ///
-    /// `tlsf` and `halffit` can do it, and other heaps return [`RegionError::CannotExtend`]. The call
+    /// `tlsf` and `halffit` can do it, and our other heaps return [`RegionError::CannotExtend`]. The call
     /// also fails if there is no region or one is being added, if the region would grow beyond
     /// [`RawHeap::MAX_REGION`] or the address space, or if it would overlap another. The heap is then
     /// as it was. So are the bytes, unless another context added memory during the call.
@@ -87,8 +87,13 @@ impl<A: RawHeap, L: Lock, C: Counting, H: Hook> LockedHeap<A, L, C, H> {
     ///
     /// # Safety
     ///
-    /// If the heap accepts them, the bytes are valid for reads and writes, and nothing else uses
-    /// them from this call on, for as long as the heap or one of its blocks is in use.
+    /// If the heap could accept them when the call begins, the bytes are valid for reads and writes,
+    /// and nothing else uses them during the call. If it does accept them, that holds for as long as
+    /// the heap or one of its blocks is in use.
+    ///
+    /// These are the bytes behind whichever region is then the last. Safe code can change which that
+    /// is, with [`add_slice`](Self::add_slice) or by retiring a static to a `Reclaim`, and the caller
+    /// must rule that out.
     ///
     /// The region and the bytes are both RAM that lies in no Rust object, such as a range from the
     /// linker script. Or they lie in one object, and a pointer to all of it has been

@@ -151,10 +151,10 @@ pub const fn verify(all: &[Capabilities], plain: u32, filling: usize) {
 ///
 /// The keys come in this order, and the last three may be left out.
 ///
-/// - `banks` names up to 32 statics, each with its capabilities. A static is a `Heap` or an
-///   `ArrayHeap` of any Steadyheap algorithm, bare or in wrappers such as `Checked`. Only one
-///   may be a CAMA heap with several regions. A request that names capabilities tries the banks that
-///   have them, in this order.
+/// - `banks` names up to 32 statics, each with its capabilities. A name is not a path, so import a
+///   static of another module with `use`. A static is a `Heap` or an `ArrayHeap` of any Steadyheap
+///   algorithm, bare or in wrappers such as `Checked`. Only one may be a CAMA heap with several
+///   regions. A request that names capabilities tries the banks that have them, in this order.
 /// - `plain` is the order for requests that name none. A bank in neither plain order serves only
 ///   requests for its capabilities.
 /// - `plain_above(BYTES)` is the order for plain requests of more than that size.
@@ -180,6 +180,16 @@ pub const fn verify(all: &[Capabilities], plain: u32, filling: usize) {
 /// static A: steadyheap_tlsf::Heap = steadyheap_tlsf::Heap::empty();
 /// static B: steadyheap_tlsf::Heap = steadyheap_tlsf::Heap::empty();
 /// steadyheap_banks::banks! { struct Ram { banks: { A: [] }, plain: [A, B] } }
+/// ```
+///
+/// That holds even if a trait has a constant of the same name:
+///
+/// ```compile_fail,E0599
+/// # static A: steadyheap_tlsf::Heap = steadyheap_tlsf::Heap::empty();
+/// # static B: steadyheap_tlsf::Heap = steadyheap_tlsf::Heap::empty();
+/// trait Numbered { const B: usize = 0; }
+/// impl<T> Numbered for T {}
+/// steadyheap_banks::banks! { struct Ram { banks: { A: [] }, plain: [B] } }
 /// ```
 ///
 /// No request can reach a bank:
@@ -241,10 +251,11 @@ macro_rules! banks {
             const __CAPABILITIES: &[$crate::Capabilities] =
                 &[$($crate::__private::union(&[$($capability),*])),+];
 
-            // SAFETY: each name stands for one static, which its variant gives one index (Map).
+            // SAFETY: each name stands for one static, which its variant gives one index (Map). The
+            // braces in `__PLAIN` admit only variants, where a bare path could be a trait's constant.
             unsafe impl $crate::Map for $map {
-                const __PLAIN: u32 = $crate::__private::set_of(&[$(__DeclaredBank::$small as usize),+])
-                    $(| $crate::__private::set_of(&[$(__DeclaredBank::$large as usize),+]))?;
+                const __PLAIN: u32 = $crate::__private::set_of(&[$(__DeclaredBank::$small {} as usize),+])
+                    $(| $crate::__private::set_of(&[$(__DeclaredBank::$large {} as usize),+]))?;
 
                 $crate::__order!(__declared: $($bank)+);
                 $crate::__order!(__small: $($small)+);

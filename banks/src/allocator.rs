@@ -24,7 +24,15 @@ use crate::{Capabilities, Handle, Map, calls};
 /// A block stays in its bank if that has room, and otherwise follows the plain order for its new size.
 /// When it grows past the size of `plain_above`, the banks ahead of its own in that order come first.
 /// A block of a bank that is in no plain order drops nothing, and follows the order of `banks`.
-pub struct Banks<M>(PhantomData<fn() -> M>);
+pub struct Banks<M>(Exactly<M>);
+
+/// Names a map, and lets no subtyping put another in its place, which would not know the blocks.
+///
+/// ```compile_fail,E0308
+/// # use steadyheap_banks::Handle;
+/// fn other(handle: Handle<for<'a> fn(&'a u8)>) -> Handle<fn(&'static u8)> { handle }
+/// ```
+pub(crate) type Exactly<M> = PhantomData<fn(M) -> M>;
 
 impl<M: Map> Banks<M> {
     /// The allocator. All values of this type are the same one.

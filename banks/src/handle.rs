@@ -5,7 +5,7 @@ use core::fmt;
 use core::marker::PhantomData;
 use core::ptr::NonNull;
 
-use crate::allocator::or_null;
+use crate::allocator::{Exactly, or_null};
 use crate::visits::{bytes_in, having};
 use crate::{AllocError, Capabilities, Map, calls};
 
@@ -13,13 +13,14 @@ use crate::{AllocError, Capabilities, Map, calls};
 /// one.
 ///
 /// It is a `GlobalAlloc`, and with the feature `allocator-api2` an `Allocator`. Unless it owns
-/// [whole lines](Self::whole_lines), the global allocator can free and resize its blocks too, so one
-/// that is not empty may become an ordinary `Box`.
+/// [whole lines](Self::whole_lines), the `Banks` of the same map can free and resize its blocks too. So
+/// one that is not empty may become an ordinary `Box`, if the global allocator is that `Banks` without
+/// a wrapper around it.
 pub struct Handle<M> {
     needs: Capabilities,
     /// One less than the size of a line, which is a power of two. It is 0 if nothing is rounded.
     line_mask: usize,
-    map: PhantomData<fn() -> M>,
+    map: Exactly<M>,
 }
 
 impl<M: Map> Handle<M> {
@@ -65,7 +66,7 @@ impl<M: Map> Handle<M> {
     /// # Safety
     ///
     /// `block` is a live block of these banks, and `layout` is its current layout. It came from a
-    /// handle with the same lines as this one; the global allocator counts as one without lines.
+    /// handle with the same lines as this one; `Banks` counts as one without lines.
     #[inline]
     pub unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
         // SAFETY: the block was allocated with the same rounding, so its bank has it with this layout.

@@ -41,8 +41,8 @@ pub struct Inline;
 ///
 /// What remains of the heap's own bytes must lie in the reserved sets as well, or the heap refuses
 /// that region: put its `static` where they start, by default at a multiple of a way. The lock and the
-/// counters of a `Heap` lie behind those bytes, and that test does not cover them. So compare the size
-/// of the whole `static` with that of the reserved sets.
+/// counters of a `Heap`, and the position that `Sliced` keeps, lie behind those bytes, and that test does
+/// not cover them. So compare the size of the whole `static` with that of the reserved sets.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Confined;

@@ -28,8 +28,8 @@ pub enum Pass {
     /// The slice has ended a pass, and the next one begins another.
     Finished {
         /// Whether no call changed the heap, or offered it memory, during the pass. Only then has
-        /// the pass compared the totals of the whole heap, and so found
-        /// all that [`RawHeap::check`] would.
+        /// the pass compared the totals of the whole heap, and so found all that [`RawHeap::check`]
+        /// would.
         quiet: bool,
     },
 }
@@ -115,8 +115,8 @@ impl<A: Sliceable> CheckInSlices for Sliced<A> {
     }
 }
 
-// SAFETY: each method passes its call on to `A` once, under the same contract. Keeping the position
-// only reads data of the heap's own.
+// SAFETY: each method passes its call on to `A` once, under the same contract. By the contract of
+// `Sliceable`, keeping the position leaves the heap as the call alone would, and reads no user's bytes.
 unsafe impl<A: Sliceable> RawHeap for Sliced<A> {
     const EMPTY: Self = Self { raw: A::EMPTY, position: A::START, changed: false, begun: false };
     const MIN_REGION: usize = A::MIN_REGION;

@@ -28,8 +28,8 @@ pub enum Call {
 ///
 /// # Safety
 ///
-/// `before` and `after` together leave the heap as the call alone would. None of the methods touches
-/// a live block of a sound heap.
+/// `before` and `after` together leave the heap as the call alone would. In a sound heap, none of the
+/// methods touches a byte that a user has. `after` may read those that the call is about to hand out.
 #[diagnostic::on_unimplemented(message = "`Sliced` takes only Steadyheap's own algorithms")]
 pub unsafe trait Sliceable: RawHeap {
     /// Where a pass stands, and what it has counted.

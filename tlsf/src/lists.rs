@@ -38,23 +38,26 @@ impl<const LEVELS: usize, G: Guard> Lists<LEVELS, G> {
     pub(crate) fn first_above(&self, class: Class) -> Option<Class> {
         let word = Self::word(class.0);
         let above = self.filled(word) & bits_after(class.0);
-        let (word, bits) = if above != 0 {
-            (word, above)
+        // The word that is found is `early + late`. A build for speed is faster if it has the sum
+        // at once, and one for size if it adds afterwards.
+        let (early, late) = if cfg!(compact) { (0, word) } else { (word, 0) };
+        let (early, bits) = if above != 0 {
+            (early, above)
         } else if Self::END > 32 && self.filled(word + 1) != 0 {
-            (word + 1, self.filled(word + 1))
+            (early + 1, self.filled(word + 1))
         } else if Self::END > 64 && self.filled(word + 2) != 0 {
             cold_path();
-            (word + 2, self.filled(word + 2))
+            (early + 2, self.filled(word + 2))
         } else if Self::END > 96 && self.filled(word + 3) != 0 {
-            (word + 3, self.filled(word + 3))
+            (early + 3, self.filled(word + 3))
         } else {
             cold_path();
             self.verify_filled();
             return None;
         };
         // A bit that is wrongly clear only hides a list. That matters where there is no other.
-        self.verify_word(word);
-        Some(Class(32 * word as u32 + first_bit(bits)))
+        self.verify_word(early + late);
+        Some(Class(32 * (early + late) as u32 + first_bit(bits)))
     }
 
     /// The highest class that holds a block.

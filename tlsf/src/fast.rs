@@ -3,7 +3,7 @@
 
 use core::ptr::NonNull;
 
-use steadyheap_common::internal::{Addr, Heads, Marks, Node, Span, cold_path, hidden, in_register};
+use steadyheap_common::internal::{Addr, Heads, Marks, Node, Span, cold_path, in_register};
 use steadyheap_common::{Guard, RawHeap};
 
 use crate::class::{Class, GRANULE, MIN_BLOCK};
@@ -23,16 +23,11 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
             // SAFETY: the caller promises a layout, and this is its alignment.
             return unsafe { self.over_aligned_take(request, mask) };
         }
-        let size = request + 3;
-        if size >= Self::MAX_REGION {
-            cold_path();
-            return None;
-        }
         let this = in_register(self);
-        // SAFETY: the size is a multiple of 4 below `8 << LEVELS`. The block that comes back was cut
-        // from a free block, which lay in a region.
+        // SAFETY: the size is a multiple of 4, and the alignment at most 8. The block that comes back
+        // was cut from a free block, which lay in a region.
         unsafe {
-            let start = this.take_and_claim(hidden(size as u32) & !3, mask as u32)?;
+            let start = this.take_and_claim((request + 3) & !3, mask as u32)?;
             Some(this.memory.pointer(start))
         }
     }
@@ -51,20 +46,25 @@ impl<const LEVELS: usize, const REGIONS: usize, G: Guard> Tlsf<LEVELS, REGIONS, 
         }
     }
 
-    /// Finds room for `size` bytes at a multiple of `mask + 1`, makes it a used block, and returns
-    /// its address. A block has 8 bytes where `size` is less.
+    /// Finds room for `request` bytes at a multiple of `mask + 1`, makes it a used block, and returns
+    /// its address. A block has 8 bytes where `request` is less.
     ///
     /// # Safety
     ///
-    /// `size` is a multiple of 4 below `8 << LEVELS`, and `mask + 1` is 1, 2, 4 or 8.
+    /// `request` is a multiple of 4, and `mask + 1` is 1, 2, 4 or 8.
     #[inline(always)]
-    unsafe fn take_and_claim(&mut self, mut size: u32, mask: u32) -> Option<Addr> {
+    unsafe fn take_and_claim(&mut self, request: usize, mask: u32) -> Option<Addr> {
+        let mut size = request as u32;
         // The head of the request's own class is a closer fit than any block of a higher one. Those
         // are at least 4 bytes larger than the request, and so have room for any gap. An address and
         // its pointer agree modulo 8, so the gap in front of `start` is `start & mask`: 0 or 4.
         let (class, head, start) = 'found: {
-            let own = if size > MIN_BLOCK {
-                // SAFETY: the caller promises a size whose class has a list.
+            let own = if request > MIN_BLOCK as usize {
+                if request >= Self::MAX_REGION {
+                    cold_path();
+                    return None;
+                }
+                // SAFETY: the size is above 8 and below `8 << LEVELS`, so its class has a list.
                 let own = unsafe { Class::of(size) };
                 // SAFETY: it is that class.
                 let head = unsafe { self.lists.head(own.0) };

@@ -11,10 +11,11 @@ use crate::parts::Parts;
 use crate::steps::{Lane, run_lanes};
 use crate::{cargo, run, setup};
 
-/// The firmware packages, each a workspace of its own, and the targets of a run of clippy. Cargo
+/// The firmware packages, and the targets of a run of clippy. Cargo
 /// joins the features of a run's targets, and those for Arm and for RISC-V exclude one another.
-const FIRMWARE: [(&str, &[Target]); 8] = [
+const FIRMWARE: [(&str, &[Target]); 9] = [
     ("firmware", &Target::WITH_FPU),
+    ("firmware/testing/programs", &Target::WITH_FPU),
     ("firmware/testing/conformance", &[Target::V6m]),
     ("firmware/testing/conformance", &[Target::Riscv32imc]),
     ("firmware/testing/footprint", &[Target::V6m]),
@@ -62,7 +63,7 @@ pub fn run_quick() -> Result<()> {
 fn check_format() -> Result<()> {
     run(cargo("fmt --all --check"))?;
     let packages = BTreeSet::from(FIRMWARE.map(|(package, _)| package));
-    for package in packages.into_iter().chain(["firmware/testing/programs", "tests/manual/book"]) {
+    for package in packages.into_iter().chain(["tests/manual/book"]) {
         // With `--all`, each would also go through the libraries that it depends on.
         run(cargo(&format!("fmt --check --manifest-path {package}/Cargo.toml")))?;
     }
@@ -113,7 +114,7 @@ fn embedded() -> Result<Lane> {
         let mut clippy = Toolchain::find_for(targets)?.cargo_for("clippy", targets);
         clippy.current_dir(checkout().join(package)).arg("--locked");
         if package == "firmware" {
-            clippy.args(["--workspace", "--lib", "--bins", "--examples"]);
+            clippy.args(["--lib", "--examples"]);
         }
         clippy.args(["--", "-D", "warnings"]);
         lane.push(clippy);

@@ -98,8 +98,9 @@ fn max_align_is_refused_where_it_cannot_apply() {
     let elf = Elf::of("over_aligned.s", "m4", "O2");
     let instructions = |arguments| number(&elf.bound(arguments), "instructions");
     assert_eq!([instructions("either"), instructions("either --max-align 8")], [7.0, 3.0]);
+    assert_eq!(instructions("shares --max-align 8"), instructions("shares"));
+    assert!(elf.run("shares --max-align 8").stderr.contains("holds for any alignment"));
     for (arguments, cause) in [
-        ("shares --max-align 8", "runs no code of tlsf that is only for alignments above 8"),
         ("always --max-align 8", "each of its paths is for an alignment above 8"),
         ("over_aligned_take --max-align 8", "each of its paths"),
         ("either --max-align 16", "expected 1, 2, 4 or 8"),

@@ -182,11 +182,12 @@ impl Job<'_> {
         let error = format!("--max-align does not apply to {}", self.image.place(entry));
         let Some(stated) = heaps.without_over_aligned(&whole, &self.assumptions) else {
             // Such code may lie behind what is refused.
-            ensure!(
-                whole.bound.is_err(),
-                "{error}: it runs no code of tlsf that is only for alignments above 8. Leave the \
-                 option out, and the bound holds for any alignment"
-            );
+            if whole.bound.is_ok() {
+                note!(
+                    "warning: {error}: it runs no code of tlsf that is only for alignments above 8. \
+                     The bound holds for any alignment"
+                );
+            }
             return Ok(whole);
         };
         let narrow = self.analyse(entry, &stated)?;

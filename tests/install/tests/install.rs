@@ -5,12 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use steadyheap_cross::{Target, Toolchain, checkout};
-
-fn output_of(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{command:?}\n{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
+use steadyheap_rig::output_of;
 
 fn run(directory: &Path, line: &str) -> String {
     let (program, arguments) = line.split_once(' ').unwrap();

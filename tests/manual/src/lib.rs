@@ -6,6 +6,7 @@ use std::process::Command;
 
 use pulldown_cmark::{CodeBlockKind, Event, Options, Parser, Tag, TagEnd};
 use steadyheap_cross::checkout;
+use steadyheap_rig::output_of;
 
 /// What the tests need of one Markdown file.
 #[derive(Default)]
@@ -111,12 +112,4 @@ pub fn resolve<'a>(from: &Path, link: &'a str) -> Option<(PathBuf, &'a str)> {
         }
     }
     Some((path, anchor))
-}
-
-/// What a command that must succeed prints.
-pub fn output_of(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    let [stdout, stderr] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
-    assert!(output.status.success(), "{command:?}\n{stdout}{stderr}");
-    stdout.into_owned()
 }

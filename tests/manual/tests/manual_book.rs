@@ -5,7 +5,8 @@ use std::path::Path;
 use std::process::Command;
 
 use steadyheap_cross::checkout;
-use steadyheap_manual::{Page, output_of, resolve};
+use steadyheap_manual::{Page, resolve};
+use steadyheap_rig::output_of;
 
 #[test]
 fn the_book_builds_and_its_links_work() {

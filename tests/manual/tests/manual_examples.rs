@@ -7,8 +7,8 @@ use std::process::Command;
 use std::time::Duration;
 
 use steadyheap_cross::{Board, C_COMPILER, Ending, LIBRARIES, Qemu, Target, Toolchain, checkout};
-use steadyheap_manual::{Page, output_of};
-use steadyheap_rig::path_of_command;
+use steadyheap_manual::Page;
+use steadyheap_rig::{output_of, path_of_command};
 
 const TARGET: Target = Target::V7em;
 

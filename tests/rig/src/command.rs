@@ -78,3 +78,11 @@ pub fn addresses(elf: &str, function: &str) -> Vec<String> {
     assert!(found.len() > 1, "{error}");
     found
 }
+
+/// What any program prints, if it succeeds.
+pub fn output_of(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    let [stdout, stderr] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+    assert!(output.status.success(), "{command:?}\n{stdout}{stderr}");
+    String::from_utf8(output.stdout).unwrap()
+}
